@@ -8,6 +8,7 @@ from typing import Any
 from ._errors import SettingError
 from ._roles import Instrument
 from ._transcript import Recorder
+from ._transcript_upgrades import UPGRADES
 from ._transport import Transport
 from ._wired import Wired
 
@@ -61,7 +62,8 @@ def connect(
         return cls(address, options)
     if not issubclass(cls, Wired):
         raise SettingError("record", f"the {model} driver has no wire traffic that can be recorded")
-    header = {"model": model, "address": str(address), "options": asdict(options)}
+    revision = len(UPGRADES.get(model, ()))
+    header = {"model": model, "revision": revision, "address": str(address), "options": asdict(options)}
     try:
         recorder = Recorder(lambda: cls._open(address, options), record, header)
     except OSError as error:

@@ -7,14 +7,61 @@ The first line is a header. Each other line has `t`, in seconds since opening, a
 import json
 import math
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple
 
 from ._transport import Transport
 
 PLAYBACK = "playback:"
 _FORMAT, _VERSION = "echotank-transcript", 1
+
+
+class Entry(NamedTuple):
+    """One line of a transcript. The `data` of an error is its text in UTF-8."""
+
+    line: int
+    time: float
+    kind: Literal["write", "read", "error"]
+    data: bytes
+
+
+@dataclass(frozen=True)
+class Exchange:
+    """A write and all that came before the next. The first of a transcript may have only reads."""
+
+    entries: tuple[Entry, ...]
+
+    @property
+    def request(self) -> bytes:
+        """What the driver sent."""
+        return b"".join(entry.data for entry in self.entries if entry.kind == "write")
+
+    @property
+    def reply(self) -> bytes:
+        """What it received."""
+        return b"".join(entry.data for entry in self.entries if entry.kind == "read")
+
+    def asking(self, request: bytes) -> "Exchange":
+        """The same exchange with another request."""
+        first, *rest = self.entries
+        return replace(self, entries=(first._replace(data=request), *rest))
+
+    def answered(self, reply: bytes) -> "Exchange":
+        """The same exchange with another reply, which comes in one piece when the recorded one ended."""
+        heard = self.entries[-1]._replace(kind="read", data=reply)
+        return replace(self, entries=(self.entries[0], heard))
+
+    def followed_by(self, request: bytes, reply: bytes) -> tuple["Exchange", "Exchange"]:
+        """This exchange, and a new one at the moment it ends. An empty `reply` is not waited for."""
+        last = self.entries[-1]
+        sent = last._replace(kind="write", data=request)
+        heard = last._replace(kind="read", data=reply)
+        return self, Exchange((sent, heard) if reply else (sent,))
+
+
+Upgrade = Callable[[Iterator[Exchange]], Iterator[Exchange]]
 
 
 class Recorder(Transport):
@@ -73,22 +120,31 @@ class Recorder(Transport):
 
 
 class Playback(Transport):
-    """Answers as the recorded instrument did, for as long as the driver says what it said then."""
+    """Answers as the recorded instrument did, for as long as the driver says what it said then.
 
-    def __init__(self, path: str) -> None:
+    `upgrades`, by model, turn what earlier drivers said into what today's say.
+    """
+
+    def __init__(self, path: str, upgrades: Mapping[str, Sequence[Upgrade]] | None = None) -> None:
         self._file = open(path, encoding="utf-8-sig", errors="replace")  # noqa: SIM115
-        self._lines: Iterator[tuple[int, str]] = (
-            (number, line) for number, line in enumerate(self._file, 1) if line.strip()
-        )
+        lines = ((number, line) for number, line in enumerate(self._file, 1) if line.strip())
         self._time = 0.0
         try:
-            header = json.loads(next(self._lines, (0, ""))[1])
-            known = header["format"] == _FORMAT
-        except (ValueError, KeyError, TypeError):
+            header = json.loads(next(lines, (0, ""))[1])
+            revision = header.get("revision", 0)
+            changes = (upgrades or {}).get(header.get("model"), ())
+            known = (header["format"], header["version"]) == (_FORMAT, _VERSION) and revision >= 0
+            due = changes[revision:]
+        except (ValueError, KeyError, TypeError, AttributeError):
             known = False
-        if not known or header.get("version") != _VERSION:
+        if not known:
             self._file.close()
             raise ValueError(f"the file is not an echotank transcript of version {_VERSION}")
+        self._same_driver = "revision" in header and revision == len(changes)
+        exchanges = _exchanges(_entry(*line) for line in lines)
+        for upgrade in due:
+            exchanges = upgrade(exchanges)
+        self._entries = (entry for exchange in exchanges for entry in exchange.entries)
 
     def write(self, data: bytes) -> None:
         self._next("write", data)
@@ -103,21 +159,39 @@ class Playback(Transport):
         return self._time
 
     def _next(self, wanted: str, sent: bytes | None) -> bytes:
-        number, line = next(self._lines, (0, ""))
-        if not line:
+        entry = next(self._entries, None)
+        if entry is None:
             raise OSError("the transcript has ended")
-        try:
-            entry = json.loads(line)
-            self._time = float(entry["t"])
-            (kind,) = entry.keys() & {"read", "write", "error"}
-            if kind == "error":
-                raise OSError(entry[kind])
-            data = entry[kind].encode("latin-1")
-            if not math.isfinite(self._time):
-                raise ValueError
-        except (ValueError, KeyError, TypeError, AttributeError):
-            raise OSError(f"line {number} of the transcript is damaged") from None
-        if kind != wanted or sent not in (None, data):
+        if entry.kind == "error":
+            raise OSError(entry.data.decode())
+        self._time = entry.time
+        if entry.kind != wanted or sent not in (None, entry.data):
             did = "waited for a reply" if sent is None else f"sent {sent!r}"
-            raise OSError(f"the driver {did} where line {number} of the transcript has {kind} {data[:80]!r}")
-        return data
+            found = f"line {entry.line} of the transcript has {entry.kind} {entry.data[:80]!r}"
+            advice = "" if self._same_driver else "; the release that recorded it can play the rest"
+            raise OSError(f"the driver {did} where {found}{advice}")
+        return entry.data
+
+
+def _entry(number: int, line: str) -> Entry:
+    """A damaged line is an error in its place, so that all before it still plays."""
+    try:
+        fields = json.loads(line)
+        time = float(fields["t"])
+        (kind,) = fields.keys() & {"read", "write", "error"}
+        if math.isfinite(time):
+            return Entry(number, time, kind, fields[kind].encode("utf-8" if kind == "error" else "latin-1"))
+    except (ValueError, KeyError, TypeError, AttributeError):
+        pass
+    return Entry(number, 0.0, "error", f"line {number} of the transcript is damaged".encode())
+
+
+def _exchanges(entries: Iterable[Entry]) -> Iterator[Exchange]:
+    group: list[Entry] = []
+    for entry in entries:
+        if group and entry.kind == "write":
+            yield Exchange(tuple(group))
+            group = []
+        group.append(entry)
+    if group:
+        yield Exchange(tuple(group))

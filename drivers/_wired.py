@@ -10,6 +10,7 @@ from ._errors import Disconnected, ProtocolError, SettingError
 from ._link import Link, NoReply
 from ._roles import Instrument, quantity
 from ._transcript import PLAYBACK, Playback
+from ._transcript_upgrades import UPGRADES
 from ._transport import Port, Transport, open_transport
 
 T = TypeVar("T")
@@ -83,7 +84,7 @@ class Wired(Instrument):
             return address
         try:
             if address.startswith(PLAYBACK):
-                return Playback(address.removeprefix(PLAYBACK))
+                return Playback(address.removeprefix(PLAYBACK), UPGRADES)
             return open_transport(address, cls._port(options))
         except (OSError, ValueError) as error:
             raise Disconnected(

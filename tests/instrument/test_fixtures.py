@@ -8,6 +8,7 @@ import pytest
 
 from echotank.drivers._transcript import Playback
 from echotank.instrument import image, load_setup, open_image, open_scan, resume
+from echotank.instrument._acquire.check import check_playback
 from echotank.instrument._acquire.transcripts import playback_setup
 from support.fixtures import FORMAT_1, image_facts, scan_facts, setup_facts
 from support.tank import stored, without_imaging
@@ -92,3 +93,10 @@ def test_the_transcripts_play_to_their_ends():
         wire.close()
     assert b"Grbl 1.1h" in heard["grbl"] and b"\0\x07IDPR300" in heard["dpr300"]
     assert b"DSO-X 3024T" in heard["infiniivision"]
+
+
+def test_todays_drivers_repeat_the_recorded_check():
+    """If a driver has changed what it sends, add an upgrade for its transcripts."""
+    rows = check_playback(FORMAT_1 / "wire", move=False, fire=False)
+    assert [row for row in rows if row.outcome == "fail"] == []
+    assert {row.model for row in rows if row.outcome == "pass"} == {"grbl", "dpr300", "infiniivision"}
