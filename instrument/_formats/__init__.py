@@ -32,7 +32,15 @@ from .scope import open_traces, trace_files
 from .scope_table import UNKNOWN
 from .sdt import SDT, open_sdt
 from .synaptus import is_synaptus, open_synaptus
-from .variables import NPY, ZIP, Variables, hdf5_variables, npy_variables, npz_variables
+from .variables import (
+    NPY,
+    ZIP,
+    Variables,
+    hdf5_variables,
+    matlab_hdf5_variables,
+    npy_variables,
+    npz_variables,
+)
 
 Override = tuple[str, Mapping[str, Any]]  # where some changes to a set-up came from, and the changes
 
@@ -109,7 +117,7 @@ def _recognise(path: Path, overrides: Sequence[Override], resources: ExitStack) 
     if start.startswith(_HDF5) or start[512:].startswith(_HDF5):
         file = resources.enter_context(open_hdf5(path, cache=CHUNK_CACHE))
         if start.startswith(b"MATLAB"):
-            variables = hdf5_variables(file, matlab=True)
+            variables = matlab_hdf5_variables(file)
         elif as_text(file.attrs.get("format")) == SCAN_FORMAT:
             resources.close()
             return ScanReader(path)
@@ -133,7 +141,7 @@ def _recognise(path: Path, overrides: Sequence[Override], resources: ExitStack) 
         raise ValueError(UNKNOWN)
     if not data.axes and start.startswith(b"MATLAB"):
         if is_brain(variables):
-            return open_brain(path, variables)
+            return open_brain(path, variables, data)
         if is_synaptus(variables):
             return open_synaptus(path, variables)
     return open_plain(path, variables, _given(overrides, "data", "probe", "part"))

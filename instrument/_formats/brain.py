@@ -8,8 +8,10 @@ from numpy.typing import NDArray
 from echotank import imaging
 
 from .._recording import STATIONARY, Coding
+from .._setup.data import DataSection
 from .._setup.probe import MOST_ELEMENTS, probe_table
-from .foreign import ForeignRecording, foreign_info, part_table, sample_type, stated
+from .composite import members_of
+from .foreign import ForeignRecording, chosen, foreign_info, part_table, sample_type, stated
 from .geometry import flat_elements
 from .variables import Variables, numbers
 
@@ -20,7 +22,9 @@ def is_brain(variables: Variables) -> bool:
     return any(name.startswith("exp_data/") for name in variables)
 
 
-def open_brain(path: Path, variables: Variables) -> ForeignRecording:
+def open_brain(path: Path, variables: Variables, data: DataSection) -> ForeignRecording:
+    notes: list[str] = []
+    variables = _one_frame(variables, data, notes)
     times, transmit, receive = (_field(variables, name) for name in ("time", "tx", "rx"))
     samples, shape = variables.get("exp_data/time_data"), (times.size, transmit.size)
     if samples is None or samples.shape not in (shape, shape[::-1]) or times.size < 2:
@@ -29,9 +33,17 @@ def open_brain(path: Path, variables: Variables) -> ForeignRecording:
     if not (step > 0 and np.abs(np.diff(times) - step).max() < 0.01 * step):
         raise ValueError("time must rise in even steps")
     probe, obstacle = _probe(variables)
-    speed, notes = _speed(variables)
+    speed, remarks = _speed(variables)
+    notes += remarks
     if standoff := numbers(variables, "exp_data/location/standoff").sum():
         notes.append(f"the file gives a standoff of {standoff:g}, which is not used; --layer adds the water")
+    if angle := numbers(variables, "exp_data/location/angle1").sum():
+        notes.append(f"the file gives the probe an angle of {angle:g}, which is not used")
+    if delay := numbers(variables, "exp_data/instrument_delay").sum():
+        notes.append(
+            f"the file gives an instrument delay of {delay * 1e6:g} us, which is not used; "
+            "[probe] delay subtracts it"
+        )
     info = foreign_info(
         path,
         {"probe": probe_table(probe), "part": part_table((speed, None))},
@@ -44,6 +56,15 @@ def open_brain(path: Path, variables: Variables) -> ForeignRecording:
     return ForeignRecording(
         path, info, lambda _: samples[()].transpose(order), notes=notes, obstacle=obstacle
     )
+
+
+def _one_frame(variables: Variables, data: DataSection, notes: list[str]) -> Variables:
+    """Where ``exp_data`` is an array of structs, the fields of one of them."""
+    if not (count := len(members_of(variables.get("exp_data/time")))):
+        return variables
+    index = chosen({f"exp_data({index + 1})": index for index in range(count)}, "frames", data, notes)
+    entries = {name: members_of(array) for name, array in variables.items() if name.startswith("exp_data/")}
+    return {name: own for name, members in entries.items() if (own := members[index]) is not None}
 
 
 def _field(variables: Variables, name: str) -> NDArray[np.float64]:

@@ -1,4 +1,4 @@
-"""The numeric arrays and structs of a MATLAB file of version 5 to 7 (MathWorks, "MAT-File Format").
+"""The numeric arrays, structs and cells of a MATLAB file of version 5 to 7 (MathWorks, "MAT-File Format").
 
 SciPy's reader loads variables whole and believes their headers. This one only notes where each array lies.
 """
@@ -10,14 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .composite import Complex, Unread, gathered
 from .raw import Bytes, Inflated, RawArray, Transposed
-from .variables import Variables
+from .variables import MOST_DEPTH, MOST_ENTRIES, Variables, matlab_object
 
 _HEADER = 128
 _MATRIX, _COMPRESSED = 14, 15
 _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
-_STRUCT, _NUMERIC, _COMPLEX = 2, range(6, 16), 0x800
-_MOST_DEPTH, _MOST_ARRAYS, _MOST_DESCRIPTION = 8, 20_000, 2**20
+_CELL, _STRUCT, _OBJECT, _SPARSE, _NUMERIC, _OPAQUE = 1, 2, 3, 5, range(6, 16), 17
+_COMPLEX = 0x800
+_MOST_DESCRIPTION = 2**20
 
 
 class _Element(NamedTuple):
@@ -33,22 +35,24 @@ def matlab_variables(source: Bytes, resources: ExitStack) -> Variables:
     if order is None:
         raise ValueError("is a damaged MATLAB file: its header gives no byte order")
     parser, place = _Parser(order), _HEADER
+    variables: Variables = {}
     while place < source.most:
         element = parser.element(source, place)
         if element.kind == _COMPRESSED:
             unpacked = Inflated(source, element.start, element.size, resources)
-            parser.matrix(unpacked, parser.element(unpacked, 0), "", 0)
+            name, found = parser.matrix(unpacked, parser.element(unpacked, 0), 0)
             place = element.start + element.size
         else:
-            parser.matrix(source, element, "", 0)
+            name, found = parser.matrix(source, element, 0)
             place = element.following
-    return parser.variables
+        if name:  # the one without a name is MATLAB's own store of objects
+            variables |= {name + field: array for field, array in found.items()}
+    return variables
 
 
 class _Parser:
     def __init__(self, order: str) -> None:
         self._order, self._count = order, 0
-        self.variables: Variables = {}
 
     def element(self, source: Bytes, place: int) -> _Element:
         kind, size = struct.unpack(f"{self._order}II", source.read(place, 8))
@@ -57,43 +61,70 @@ class _Parser:
         source.require(place + 8 + size)
         return _Element(kind, place + 8, size, place + 8 + size + -size % 8)
 
-    def matrix(self, source: Bytes, element: _Element, path: str, depth: int) -> None:
+    def matrix(self, source: Bytes, element: _Element, depth: int) -> tuple[str, Variables]:
+        """A variable's name and its arrays: itself under "", or its field ``b`` under "/b"."""
         self._count += 1
         if element.kind != _MATRIX:
             raise ValueError(f"is a damaged MATLAB file: it has an element of type {element.kind}")
-        if self._count > _MOST_ARRAYS:
-            raise ValueError(f"has more than {_MOST_ARRAYS:,} variables and fields")
+        if self._count > MOST_ENTRIES:
+            raise ValueError(f"has more than {MOST_ENTRIES:,} variables, fields and cells")
         if not element.size:
-            return
+            return "", {}
         flags, place = self._integers(source, element.start)
         kind = flags[0] & 0xFF
-        if kind != _STRUCT and kind not in _NUMERIC:
-            return
+        if kind == _OPAQUE:
+            name, place = self._text(source, place)
+            _, place = self._text(source, place)
+            return name, matlab_object(self._text(source, place)[0])
+        if kind not in (_CELL, _STRUCT, _OBJECT, _SPARSE, *_NUMERIC):
+            return "", {}
         shape, place = self._integers(source, place)
-        name, place = self._description(source, place)
-        path = path or name.decode("latin-1")
-        if not path or 0 in shape:
-            return
-        if kind == _STRUCT:
-            self._fields(source, place, path, depth)
-        elif flags[0] & _COMPLEX:
-            self.variables[path] = np.empty(0, complex)  # the type is enough for every use to refuse it
-        else:
-            values = self.element(source, place)
-            dtype = np.dtype(self._order + _TYPES.get(values.kind, "V1"))
-            if values.size != math.prod(shape) * dtype.itemsize:
-                raise ValueError(f"is damaged: {path} claims the size {shape} but has {values.size:,} bytes")
-            self.variables[path] = Transposed(RawArray(source, values.start, shape[::-1], dtype))
+        name, place = self._text(source, place)
+        if 0 in shape:
+            return name, {}
+        if kind in _NUMERIC:
+            array, place = self._numbers(source, place, name, shape)
+            if flags[0] & _COMPLEX:
+                return name, {"": Complex(array, self._numbers(source, place, name, shape)[0])}
+            return name, {"": array}
+        if kind in (_OBJECT, _SPARSE):
+            what = "a sparse matrix" if kind == _SPARSE else "a MATLAB object"
+            return name, {"": Unread(what, element.size)}
+        fields, place = self._fields(source, place) if kind == _STRUCT else ([""], place)
+        if (
+            depth >= MOST_DEPTH
+            or not 0 < math.prod(shape) * max(len(fields), 1) <= MOST_ENTRIES - self._count
+        ):
+            return name, {"": Unread("a cell or struct array with too many entries or levels", element.size)}
+        entries: list[Variables] = [{} for _ in range(math.prod(shape) if fields else 0)]
+        for entry in entries:
+            for field in fields:
+                member = self.element(source, place)
+                _, found = self.matrix(source, member, depth + 1)
+                entry.update({field + inner: array for inner, array in found.items()})
+                place = member.following
+        return name, gathered(entries, shape)
 
-    def _fields(self, source: Bytes, place: int, path: str, depth: int) -> None:
-        """Those of the first struct, where there is an array of them."""
+    def _numbers(
+        self, source: Bytes, place: int, name: str, shape: tuple[int, ...]
+    ) -> tuple[Transposed, int]:
+        values = self.element(source, place)
+        dtype = np.dtype(self._order + _TYPES.get(values.kind, "V1"))
+        if values.size != math.prod(shape) * dtype.itemsize:
+            raise ValueError(
+                f"is damaged: {name or 'an array'} claims the size {shape} but has {values.size:,} bytes"
+            )
+        return Transposed(RawArray(source, values.start, shape[::-1], dtype)), values.following
+
+    def _fields(self, source: Bytes, place: int) -> tuple[list[str], int]:
         (width,), place = self._integers(source, place)
-        names, place = self._description(source, place)
-        for start in range(0, len(names), width) if names and depth < _MOST_DEPTH else ():
-            field = self.element(source, place)
-            name = names[start : start + width].partition(b"\0")[0].decode("latin-1")
-            self.matrix(source, field, f"{path}/{name}", depth + 1)
-            place = field.following
+        names, place = self._text(source, place)
+        starts = range(0, len(names), width) if names else ()
+        return ["/" + names[start : start + width].partition("\0")[0] for start in starts], place
+
+    def _text(self, source: Bytes, place: int) -> tuple[str, int]:
+        data, following = self._description(source, place)
+        return data.decode("latin-1"), following
 
     def _description(self, source: Bytes, place: int) -> tuple[bytes, int]:
         element = self.element(source, place)

@@ -1,7 +1,6 @@
 """A bare array of A-scans, described by the ``[data]`` table of a set-up."""
 
 import json
-import math
 from pathlib import Path
 from typing import Any, Literal
 
@@ -13,7 +12,8 @@ from echotank import imaging
 from .._recording import Coding, Raster, Steps
 from .._setup import Setup, tables_of
 from .._setup.data import DataSection
-from .._setup.fields import angles_in, unknown
+from .._setup.fields import angles_in
+from .choice import likely_variables, listing, named_variable
 from .foreign import ForeignRecording, foreign_info, sample_type
 from .geometry import ANY_STEP, grid
 from .raw import Stored
@@ -29,7 +29,7 @@ def open_plain(path: Path, variables: Variables, setup: Setup) -> ForeignRecordi
     coding = described_coding(array.dtype, data)
     if not data.axes or data.rate is None:
         missing = " and ".join(f"data.{key}" for key in ("axes", "rate") if not getattr(data, key))
-        raise ValueError(f"is a bare array, and needs {missing}. {_example(variables, name)}")
+        raise ValueError(f"is a bare array, and needs {missing}. {_example(variables, name, array)}")
     axes = _axes(array.shape, data.axes)
     sizes = dict.fromkeys(data.axes, 1) | {a: n for a, n in zip(axes, array.shape, strict=True) if a}
     firing = _firing(sizes, data, setup)
@@ -91,35 +91,33 @@ def missing_steps(raster: Raster, data: DataSection) -> str | None:
 
 def _variable(variables: Variables, data: DataSection) -> tuple[str, Stored]:
     if data.variable is not None and list(variables) != ["array"]:
-        for name in (data.variable.strip("/"), data.variable.replace(".", "/")):
-            if name in variables:
-                return name, variables[name]
-        raise ValueError(f"data.variable: {unknown('variable', data.variable, list(variables)[:200])}")
-    by_size = sorted(variables, key=lambda name: -math.prod(variables[name].shape))
-    if not by_size or math.prod(variables[by_size[0]].shape) == 1:
-        raise ValueError("holds no array of numbers; links to other files are not followed")
-    tables = [name for name in by_size if sum(size > 1 for size in variables[name].shape) > 1]
-    if data.axes and len(tables) > 1:
-        raise ValueError(f"holds several arrays, and needs data.variable. {_example(variables, by_size[0])}")
-    return by_size[0], variables[by_size[0]]
+        return named_variable(variables, data.variable)
+    name, *others = likely_variables(variables)
+    if data.axes and others:
+        raise ValueError(
+            f"holds several arrays, and needs data.variable. {_example(variables, name, variables[name])}"
+        )
+    return name, variables[name]
 
 
-def _example(variables: Variables, name: str) -> str:
-    shape = variables[name].shape
+def _example(variables: Variables, name: str, array: Stored) -> str:
+    shape = array.shape
     sizes = [size for size in shape if size > 1]
     axes = _GUESSES.get(len(sizes), ["frame", "tx", "rx", "time"])
     axes = axes[::-1] if sizes and sizes[0] > sizes[-1] else axes
-    listed = ", ".join(f"{each} {array.shape}" for each, array in list(variables.items())[:12])
     lines = [
         "[data]",
-        *([f"variable = '{name}'"] if len(variables) > 1 else []),
+        *([f"variable = '{name}'"] if list(variables) != [name] else []),
         f"axes = {json.dumps(axes)}  # in the order of the shape {shape}",
         'rate = "100 MHz"',
         'delay = "0 us"  # of the first sample',
         *(f'{axis}_step = "1 mm"' for axis in "xy" if axis in axes),
     ]
     return "\n".join(
-        [f"It holds {listed}. Add --setup FILE, with the true values in lines like these:", *lines]
+        [
+            f"It holds {listing(variables)}. Add --setup FILE, with the true values in lines like these:",
+            *lines,
+        ]
     )
 
 

@@ -13,11 +13,14 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from .._hdf5 import plausible, walk
+from .._hdf5 import as_text, plausible, walk
+from .composite import Unread, gathered, with_complex_records
 from .raw import Bytes, Inflated, Key, RawArray, Stored, Transposed
 
 Variables = dict[str, Stored]
 NPY, ZIP = b"\x93NUMPY", b"PK\x03\x04"
+MOST_DEPTH, MOST_ENTRIES = 8, 100_000  # of MATLAB's structs and cells
+_WORDS = ("char", "string", "datetime", "duration", "categorical", "function_handle")
 _NPY_HEADER = 10_000
 _MOST_NUMBERS = 2**24
 
@@ -62,12 +65,12 @@ def _npy(source: Bytes, start: int, size: int) -> Stored:
     header = io.BytesIO(source.read(start, min(size, _NPY_HEADER)))
     read = npy.read_array_header_1_0 if npy.read_magic(header) == (1, 0) else npy.read_array_header_2_0
     shape, column_major, dtype = read(header)
-    if dtype.hasobject:  # pickled, so never read; the type is enough for every use to refuse it
-        return np.empty(0, object)
+    if dtype.hasobject:
+        return Unread("a pickled Python object", size - header.tell())
     array = RawArray(source, start + header.tell(), shape[::-1] if column_major else shape, dtype)
     if array.end > start + size:
         raise ValueError(f"is cut short or damaged: an array claims the shape {shape}")
-    return Transposed(array) if column_major else array
+    return with_complex_records(Transposed(array) if column_major else array)
 
 
 class _Dataset:
@@ -82,14 +85,54 @@ class _Dataset:
         return np.asarray(self._dataset[key])
 
 
-def hdf5_variables(file: h5py.File, *, matlab: bool = False) -> Variables:
-    """With ``matlab``, arrays have the sizes that MATLAB shows."""
-    variables: Variables = {}
-    for name, node in walk(file):
-        if not isinstance(node, h5py.Dataset) or node.shape is None:
-            continue
-        if not matlab:
-            variables[name] = _Dataset(node)
-        elif not name.startswith("#") and "MATLAB_empty" not in node.attrs:
-            variables[name] = Transposed(_Dataset(node))
-    return variables
+def hdf5_variables(file: h5py.File) -> Variables:
+    return {
+        name: with_complex_records(_Dataset(node))
+        for name, node in walk(file)
+        if isinstance(node, h5py.Dataset) and node.shape is not None
+    }
+
+
+def matlab_object(kind: str) -> Variables:
+    """An object of the class ``kind``. A table may hold A-scans, and a date cannot."""
+    return {} if kind in _WORDS else {"": Unread(f"a MATLAB {kind} object")}
+
+
+def matlab_hdf5_variables(file: h5py.File) -> Variables:
+    """The arrays of a MATLAB file of version 7.3, with the sizes that MATLAB shows."""
+    visited = 0
+
+    def arrays(node: h5py.HLObject, depth: int) -> Variables:
+        """``node`` itself under "", or its field ``b`` under "/b"."""
+        nonlocal visited
+        visited += 1
+        if visited > MOST_ENTRIES:
+            raise ValueError(f"has more than {MOST_ENTRIES:,} variables, fields and cells")
+        kind = as_text(node.attrs.get("MATLAB_class"))
+        if kind in _WORDS or "MATLAB_object_decode" in node.attrs:
+            return matlab_object(kind)
+        if "MATLAB_sparse" in node.attrs:
+            return {"": Unread("a sparse matrix")}
+        too_many: Variables = {"": Unread("a cell or struct array with too many entries or levels")}
+        if depth > MOST_DEPTH:
+            return too_many
+        if isinstance(node, h5py.Group):
+            own = [name for name in node if isinstance(node.get(name, getlink=True), h5py.HardLink)]
+            return {
+                f"/{name}{field}": array
+                for name in own
+                if not name.startswith("#")
+                for field, array in arrays(node[name], depth + 1).items()
+            }
+        if not isinstance(node, h5py.Dataset) or node.shape is None or "MATLAB_empty" in node.attrs:
+            return {}
+        if h5py.check_ref_dtype(node.dtype) is not h5py.Reference:
+            return {"": with_complex_records(Transposed(_Dataset(node)))}
+        if node.size > MOST_ENTRIES - visited:
+            return too_many
+        references = np.ravel(plausible(node)[()])
+        return gathered(
+            [arrays(file[each], depth + 1) if each else {} for each in references], node.shape[::-1]
+        )
+
+    return {name.removeprefix("/"): array for name, array in arrays(file, 0).items()}
