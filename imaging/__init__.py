@@ -2,6 +2,7 @@
 
 from ._arrays.firing import Pairs, PlaneWaves
 from ._arrays.focuser import ArrayFocuser, migrate_frame
+from ._depths import DepthScale
 from ._echoes import reference_echo
 from ._filters import bandpass, correlate, envelope, estimate_band
 from ._gate_plan import Flag, Gate, TimeGain, check_gates
@@ -23,6 +24,7 @@ __all__ = [
     "MATERIALS",
     "ArrayFocuser",
     "Circle",
+    "DepthScale",
     "Flag",
     "Focus",
     "Gate",

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ._depths import DepthScale
 from ._gate_plan import (
     INTERFACE,
     Gate,
@@ -14,7 +15,6 @@ from ._gate_plan import (
     front_wall_time,
     lineage,
     plan_gates,
-    water_path,
 )
 from ._model import Medium, Timebase
 
@@ -27,6 +27,7 @@ class GateMaps:
 
     ``amplitude`` is in volts and ``time`` in seconds after the firing. ``depth`` is from the probe face, and
     ``thickness`` from the followed echo (the interface echo for a fixed gate), both in metres.
+    ``face_time`` is the time of the echo that this gate takes for the front wall.
     """
 
     amplitude: NDArray[np.float32]
@@ -34,6 +35,7 @@ class GateMaps:
     depth: NDArray[np.float32]
     thickness: NDArray[np.float32]
     flags: NDArray[np.uint8]
+    face_time: NDArray[np.float32] = field(default_factory=lambda: np.array(np.nan, np.float32))
 
 
 def apply_gates(
@@ -46,11 +48,13 @@ def apply_gates(
     offset: float = 0.0,
     clip: tuple[float, float] | None = None,
     time_gain: TimeGain | None = None,
+    pulse_delay: float = 0.0,
 ) -> dict[str, GateMaps]:
     """Measure ``gates`` on ``traces`` (..., t), giving maps of shape (...) under each gate's name.
 
     Volts are ``code * scale + offset``. Codes at or beyond ``clip`` (lowest, highest) are saturated. A trace
     that is not all finite is unscanned. Without a ``medium``, depth and thickness are NaN.
+    Depths leave out the ``pulse_delay``, in seconds, as a focused image does; times and gates include it.
     """
     codes = np.asarray(traces)
     if codes.dtype.kind not in "iuf" or codes.shape[-1:] != (timebase.samples,):
@@ -75,9 +79,11 @@ def apply_gates(
     found = _measure(codes, conversion, plan, _gains(time_gain, timebase), gain_leader)
 
     times = {name: timebase.delay + found[..., row, 1] / timebase.rate for name, row in rows.items()}
+    depths = None if medium is None else DepthScale(medium, pulse_delay=pulse_delay)
     maps = {}
     for gate in gates:
-        depth, thickness = _distances(gate, gates, times, medium)
+        surface = None if medium is None else _surface_name(gate, gates, medium)
+        depth, thickness = _distances(gate, surface, times, depths)
         amplitude, flags = found[..., rows[gate.name], 0], found[..., rows[gate.name], 2]
         maps[gate.name] = GateMaps(
             np.array(amplitude, np.float32),
@@ -85,27 +91,39 @@ def apply_gates(
             np.array(depth, np.float32),
             np.array(thickness, np.float32),
             np.array(flags, np.uint8),
+            np.array(times[surface or INTERFACE], np.float32),
         )
     return maps
 
 
-def gate_depths(gate: Gate, gates: Sequence[Gate], timebase: Timebase, medium: Medium) -> tuple[float, float]:
-    """The depths from the probe face between which ``gate`` looks, if the part lies where ``medium`` says.
+def gate_depths(
+    gate: Gate,
+    gates: Sequence[Gate],
+    timebase: Timebase,
+    medium: Medium,
+    *,
+    pulse_delay: float = 0.0,
+    face_time: float | None = None,
+) -> tuple[float, float]:
+    """The range of z, from the probe face, in which a focused image shows what ``gate`` holds.
 
-    The interface echo is taken to come from the top of the second layer (from the start of the record if
-    there is only one), and the echo in any other followed gate from the first layer boundary or back wall
-    inside that gate, or else from its middle.
+    ``pulse_delay`` and ``face_time`` are as in `DepthScale`. The interface echo is taken to come from the
+    face (from the start of the record if there is only one layer), and the echo in any other followed gate
+    from the first layer boundary or back wall inside that gate, or else from its middle.
     """
+    scale = DepthScale(medium, pulse_delay=pulse_delay, face_time=face_time)
     chain = lineage(gate, gates)
-    walls = medium.echo_time(np.cumsum([layer.thickness for layer in medium.layers if layer.thickness]))
-    origin = (front_wall_time(medium) or timebase.delay) if chain[-1].follow else 0.0
+    bottoms = np.cumsum([layer.thickness for layer in medium.layers if layer.thickness])
+    walls = scale.time_at_depth(bottoms - scale.water_path)
+    face = float(scale.time_at_depth(0.0)) if scale.water_path else timebase.delay
+    origin = face if chain[-1].follow else 0.0
     for leader in reversed(chain[1:]):
         start, end = origin + leader.start, origin + leader.end
-        if leader.name == INTERFACE and len(medium.layers) > 1:
-            origin = front_wall_time(medium)
+        if leader.name == INTERFACE and scale.water_path:
+            origin = face
         else:
             origin = next((float(wall) for wall in walls if start <= wall <= end), (start + end) / 2)
-    return float(medium.depth(origin + gate.start)), float(medium.depth(origin + gate.end))
+    return float(scale.z(origin + gate.start)), float(scale.z(origin + gate.end))
 
 
 def _gains(time_gain: TimeGain | None, timebase: Timebase) -> NDArray[np.float32]:
@@ -141,24 +159,20 @@ def _measure(
 
 
 def _distances(
-    gate: Gate, gates: Sequence[Gate], times: dict[str, NDArray[np.float64]], medium: Medium | None
+    gate: Gate, surface: str | None, times: dict[str, NDArray[np.float64]], scale: DepthScale | None
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The depth and thickness of a gate's echoes."""
+    """The distance from the probe and the thickness of a gate's echoes. ``surface`` names its front wall."""
     time = times[gate.name]
-    if medium is None:
+    if scale is None:
         return np.full_like(time, np.nan), np.full_like(time, np.nan)
-    surface = _surface_name(gate, gates, medium)
+    face = times[surface or INTERFACE]
+    measured = replace(scale, face_time=face) if surface or gate.follow is None else scale
+    below = measured.depth(time)
+    thickness = below - measured.depth(times[gate.follow]) if gate.follow else below
     if surface is None:
-        depth = medium.depth(time)
-        if gate.follow is not None:
-            return depth, depth - medium.depth(times[gate.follow])
-    # Move the echoes to where they would be with the nominal water path, and read the medium there.
-    surface_time = times[surface or INTERFACE]
-    echoes = np.array([time, times[gate.follow or surface or INTERFACE]])
-    nominal, leader = medium.depth(echoes - surface_time + front_wall_time(medium))
-    if surface is not None:
-        depth = surface_time * medium.layers[0].speed / 2 + nominal - water_path(medium)
-    return depth, nominal - leader
+        return scale.z(time), thickness
+    water_path = (face - scale.pulse_delay) * scale.medium.layers[0].speed / 2
+    return water_path + below, thickness
 
 
 def _surface_name(gate: Gate, gates: Sequence[Gate], medium: Medium) -> str | None:

@@ -4,7 +4,7 @@ The envelope is only ever sliced, a bounded piece at a time, so it may be a data
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -24,7 +24,9 @@ class Indication:
     """A reflector, in metres; ``y`` and ``size_y`` are None in a 2-D image.
 
     The sizes span the region within 6 dB of ``peak``. ``x`` and ``y`` are its middle, and ``z`` the peak's
-    depth.
+    distance from the probe. ``peak`` includes ``gain``, the time gain in dB. ``cut`` says that the region
+    reaches the edge of what was imaged, so the reflector may be larger, stronger and centred elsewhere.
+    ``depth`` is below the part's face, and None where only the image is known.
     """
 
     x: float
@@ -34,10 +36,19 @@ class Indication:
     size_x: float
     size_y: float | None
     size_z: float
+    _: KW_ONLY
+    depth: float | None = field(default=None, compare=False)
+    gain: float = 0.0
+    cut: bool = False
 
 
 def find_indications(
-    image: Image, *, z: tuple[float, float] | None = None, threshold: float = -20.0, limit: int = 100
+    image: Image,
+    *,
+    z: tuple[float, float] | None = None,
+    threshold: float = -20.0,
+    limit: int = 100,
+    gain: ArrayLike | None = None,
 ) -> list[Indication]:
     """Up to ``limit`` reflectors between the depths ``z``, strongest first.
 
@@ -45,6 +56,7 @@ def find_indications(
     inside the image as a point or a planar flaw does. So does what reaches a corner of the image at z = 0,
     where the ends of a part echo the wave along its surface.
     ``threshold`` is in dB from the strongest reflector that is neither a wall nor a large flat flaw.
+    ``gain`` holds a factor for each z. It counts in peaks, order and threshold, and moves no reflector.
     """
     axes = [np.asarray(axis) for axis in (image.y, image.x, image.z) if axis is not None]
     envelope = image.envelope
@@ -57,6 +69,9 @@ def find_indications(
     top, bottom = z or (-math.inf, math.inf)
     if not top < bottom:
         raise ValueError(f"the depth range must run from shallow to deep, not {z}")
+    factors = np.ones(axes[-1].size) if gain is None else np.asarray(gain, np.float64)
+    if factors.shape != axes[-1].shape or not (np.isfinite(factors) & (factors > 0)).all():
+        raise ValueError(f"the gain must be a positive factor for each of the {axes[-1].size} depths")
     if 0 in envelope.shape:
         return []
 
@@ -65,10 +80,14 @@ def find_indications(
     places, peaks = _candidates(envelope, *background(envelope, steps))
     pending = np.ones(len(peaks), bool)
     found: list[Indication] = []
-    least = 0.0
+    least, most_gain = 0.0, factors.max()
     for number, (place, peak) in enumerate(zip(places, peaks, strict=True)):
-        if peak < least or len(found) == limit:
+        factor = float(factors[place[-1]])
+        gained = float(peak) * factor
+        if peak * most_gain < least:
             break
+        if gained < least:
+            continue
         lobe = main_lobe(envelope, place, peak, places, pending) if pending[number] else None
         if lobe is None:
             continue
@@ -84,16 +103,34 @@ def find_indications(
             continue
         share = np.prod((high - low + 1)[:-1] / envelope.shape[:-1])
         if sizes[:-1].min() < (POINT if share < 0.1 else FLAT) * sizes[-1]:
-            least = max(least, peak * 10 ** (threshold / 20))
+            least = max(least, gained * 10 ** (threshold / 20))
         centre = [*(low + high)[:-1] / 2, depth]
         *y, x, at = (
             float(np.interp(i, range(axis.size), axis)) for i, axis in zip(centre, axes, strict=True)
         )
         size_y = float(sizes[0]) if y else None
-        found.append(
-            Indication(x, y[0] if y else None, at, float(peak), float(sizes[-2]), size_y, float(sizes[-1]))
-        )
-    return found
+        place_and_size = x, y[0] if y else None, at, gained, float(sizes[-2]), size_y, float(sizes[-1])
+        cut = _is_cut(envelope, place, low, high)
+        found.append(Indication(*place_and_size, gain=20 * math.log10(factor), cut=cut))
+        found.sort(key=lambda each: -each.peak)
+        if len(found) >= limit:
+            least = max(least, found[limit - 1].peak)
+    return [each for each in found[:limit] if each.peak >= least]
+
+
+def _is_cut(
+    envelope: Floats, place: NDArray[np.intp], low: NDArray[np.float64], high: NDArray[np.float64]
+) -> bool:
+    """Whether the lobe from ``low`` to ``high`` ends at the image's edge, or where nothing was scanned."""
+    for axis, size in enumerate(envelope.shape):
+        if size == 1:
+            continue
+        if low[axis] <= 0 or high[axis] >= size - 1:
+            return True
+        for beyond in (math.floor(low[axis]), math.ceil(high[axis])):
+            if np.isnan(envelope[(*place[:axis], beyond, *place[axis + 1 :])]):
+                return True
+    return False
 
 
 def color_levels(values: ArrayLike, *, floor_db: float | None = None) -> tuple[float, float]:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from echotank.imaging import Image, Indication
 
+from ._depths import face_from_maps, with_depth
 from ._description import describe, info_from
 from ._errors import FileError
 from ._hdf5 import as_text, dataset_at, find, open_hdf5, read_whole
@@ -24,7 +25,8 @@ FORMAT = "echotank-image"
 FORMAT_VERSION = 1
 MAP_KINDS = ("amplitude", "time", "depth", "thickness", "flags", "focused")
 _UNITS = {"time": "s", "depth": "m", "thickness": "m", "flags": "0 ok, 1 unscanned, 2 no echo, 3 saturated"}
-_COLUMNS = [field.name for field in dataclasses.fields(Indication)]
+_COLUMNS = ("x", "y", "z", "peak", "size_x", "size_y", "size_z")
+_OPTIONAL_COLUMNS = ("depth", "gain", "cut")
 _MOST_VOXELS = 2**36
 
 
@@ -77,7 +79,7 @@ def complete_image(
         _attach(file.create_dataset(f"extras/{name}", data=values), ["x", "z"][: values.ndim])
     table = file.create_group("indications")
     table.create_dataset("number", data=np.arange(1, len(indications) + 1)).make_scale("number")
-    for column in _COLUMNS:
+    for column in (*_COLUMNS, *_OPTIONAL_COLUMNS):
         table[column] = np.array([getattr(found, column) for found in indications], np.float64)
         table[column].dims[0].attach_scale(table["number"])
 
@@ -135,8 +137,20 @@ class SavedImage:
         self.info: ScanInfo = info_from(
             {**json.loads(file.attrs["scan"]), "setup": file.attrs["setup"]}, f"{self.path} (its set-up)"
         )
-        rows = zip(*(read_whole(file, f"indications/{column}").tolist() for column in _COLUMNS), strict=True)
-        self.indications = [Indication(*(None if np.isnan(v) else v for v in row)) for row in rows]  # type: ignore[arg-type]
+        if "face" not in self.parameters and "layers" in self.parameters:
+            face = face_from_maps(self.parameters, self.info.setup.gates, self.map)
+            self.parameters["face"] = face and dataclasses.asdict(face)
+        optional = [name for name in _OPTIONAL_COLUMNS if find(file, f"indications/{name}") is not None]
+        columns = {name: read_whole(file, f"indications/{name}").tolist() for name in (*_COLUMNS, *optional)}
+        rows = zip(*columns.values(), strict=True)
+        self.indications = [self._indication(dict(zip(columns, row, strict=True))) for row in rows]
+
+    def _indication(self, row: dict[str, Any]) -> Indication:
+        """What a file leaves out is worked out from the rest."""
+        fields: dict[str, Any] = {name: None if np.isnan(value) else value for name, value in row.items()}
+        fields["cut"] = bool(row["cut"]) if "cut" in row else _reaches_edge(row, self.image)
+        found = Indication(**fields)
+        return found if "depth" in row else with_depth(self.parameters, found)
 
     def map(self, gate: str, kind: str = "amplitude") -> NDArray[Any]:
         """One map of ``gate``, shape (y, x) or (x,): amplitude, time, depth, thickness, flags or focused."""
@@ -163,6 +177,14 @@ class SavedImage:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+
+def _reaches_edge(row: Mapping[str, float], image: Image) -> bool:
+    return any(
+        np.abs(values[[0, -1]] - row[name]).min() <= row[f"size_{name}"] / 2 + 1e-9
+        for name, values in (("x", image.x), ("y", image.y))
+        if values is not None and values.size > 1
+    )
 
 
 def open_image(path: str | os.PathLike[str]) -> SavedImage:

@@ -27,7 +27,8 @@ class Canvas:
 
     ``maps`` has the shape (gate, kind, y, x). A single line has one y, which its file leaves out.
     ``extras`` holds other images on the same axes, and curves along x, to be saved with it.
-    ``layout`` counts changes of the axes or gates, and ``strokes`` changes of the volume.
+    ``layout`` counts changes of the axes or gates, and ``strokes`` those that bear on indications.
+    ``depths`` has each gate's range of z, and ``gain`` the time gain's factor at each z, if there is one.
     ``on_tile`` is told the rows and columns of ``maps`` that have changed.
     """
 
@@ -39,9 +40,11 @@ class Canvas:
         self.x = self.y = self.z = np.empty(0)
         self.gates: tuple[GateSection, ...] = ()
         self.depths: list[tuple[float, float]] = []
+        self.gain: NDArray[np.float32] | None = None
         self.maps = np.empty((0, len(MAP_KINDS), 0, 0), np.float32)
         self._file: NewHdf5 | SavedImage | None = None
         self._envelope: Any = None
+        self._drawn = np.zeros(0, bool)  # the rows of the volume that hold something
         self.extras: dict[str, NDArray[Any]] = {}
 
     @property
@@ -55,6 +58,8 @@ class Canvas:
         with self.lock:
             self.close()
             self.x, self.y, self.z = x, y, z
+            self.gain = None
+            self._drawn = np.zeros(y.size, bool)
             self._file = NewHdf5(partial_name(self.path))
             axes = {"y": y, "x": x, "z": z} if y.size > 1 else {"x": x, "z": z}
             self._envelope = lay_out_image(self._file.file, axes, along)
@@ -66,6 +71,7 @@ class Canvas:
             self._file, self._envelope = saved, saved.image.envelope
             self.x, self.z = saved.image.x, saved.image.z
             self.y = np.array([saved.parameters["y"]]) if saved.image.y is None else saved.image.y
+            self._drawn = np.ones(self.y.size, bool)
             self.set_gates(saved.info.setup.gates, [tuple(pair) for pair in saved.parameters["gate_depths"]])
             for number, gate in enumerate(self.gates):
                 for kind, name in enumerate(MAP_KINDS):
@@ -83,6 +89,18 @@ class Canvas:
             self.gates, self.depths, self.maps = tuple(gates), depths, maps
             self.layout += 1
 
+    def move_gates(self, depths: list[tuple[float, float]], gain: NDArray[np.float32] | None) -> None:
+        """Give the same gates other ranges of z and another gain, and bring the focused C-scans in step."""
+        with self.lock:
+            same_planes = list(map(self._planes, depths)) == list(map(self._planes, self.depths))
+            same_gain = self.gain is None if gain is None else np.array_equal(gain, self.gain)  # type: ignore[arg-type]
+            if depths != self.depths:
+                self.layout += 1
+            self.depths, self.gain = depths, gain
+        if self.gates and not (same_planes and same_gain):
+            for row in np.flatnonzero(self._drawn).tolist():
+                self.project_again(slice(row, row + 1), slice(0, self.x.size))
+
     def put_raw(self, row: int, column: int, values: NDArray[np.float32]) -> None:
         """Set the maps of the unfocused data from ``values`` (y, x, gate, kind)."""
         rows, columns = _region(row, column, values)
@@ -96,6 +114,7 @@ class Canvas:
         with self.lock:
             self._project(rows, columns, envelope)
             self._envelope[self._index(rows, columns)] = envelope if self.y.size > 1 else envelope[0]
+            self._drawn[rows] = True
             self.strokes += 1
             if isinstance(self._file, NewHdf5):
                 self._file.check()
@@ -148,9 +167,13 @@ class Canvas:
     def _index(self, rows: slice, columns: slice) -> tuple[slice, ...]:
         return (rows, columns) if self.y.size > 1 else (columns,)
 
+    def _planes(self, depths: tuple[float, float]) -> slice:
+        return slice(np.searchsorted(self.z, depths[0]), np.searchsorted(self.z, depths[1], "right"))
+
     def _project(self, rows: slice, columns: slice, envelope: NDArray[np.float32]) -> None:
-        for number, (top, bottom) in enumerate(self.depths):
-            planes = envelope[..., np.searchsorted(self.z, top) : np.searchsorted(self.z, bottom, "right")]
+        for number, depths in enumerate(self.depths):
+            inside = self._planes(depths)
+            planes = envelope[..., inside] if self.gain is None else envelope[..., inside] * self.gain[inside]
             self.maps[number, FOCUSED, rows, columns] = planes.max(axis=-1) if planes.size else np.nan
         self.on_tile(rows, columns)
 

@@ -55,15 +55,11 @@ class FrameImager(Imager):
         self._mosaic.close()
 
     def regate(self, setup: Setup) -> None:
-        if self.canvas.y.size > 1 or setup.gates:
-            super().regate(setup)
-            assert self._gating is not None
-            # Of the frames taken at one place, only the newest is in the maps.
-            older = np.arange(1, self.imaged)
-            self._gating.done[: older.size] = older % self.info.frames > 0
-        else:  # one slice has no C-scan to show
-            self.setup, self._gating = setup, None
-            self.canvas.set_gates((), [])
+        super().regate(setup)
+        assert self._gating is not None
+        # Of the frames taken at one place, only the newest is in the maps.
+        older = np.arange(1, self.imaged)
+        self._gating.done[: older.size] = older % self.info.frames > 0
 
     def _parameters(self) -> dict[str, Any]:
         return {
@@ -143,7 +139,7 @@ class FrameImager(Imager):
             dy = (self.canvas.y[inside[0]] - y)[:, None, None] - self._centres[:, 1]
             dx = (self.canvas.x[inside[1]] - x)[None, :, None] - self._centres[:, 0]
             nearest = (dx**2 + dy**2).argmin(axis=-1)
-            self.canvas.put_raw(
-                inside[0][0], inside[1][0], self._gating.measure(line.samples[self._traces])[nearest]
-            )
+            at = line.index, x + self._centres[:, 0], y + self._centres[:, 1]
+            values = self._gating.measure(line.samples[self._traces], at)
+            self.canvas.put_raw(inside[0][0], inside[1][0], values[nearest])
         return rows, columns

@@ -10,14 +10,13 @@ from numpy.typing import NDArray
 
 from echotank import imaging
 
+from .._depths import FASTEST_LIQUID, face_of, medium_of, with_depth
 from .._imagefile import SavedImage
 from .._recording import Line, Recording, software
 from .._setup import Setup, tables_of
 from .canvas import Canvas
 from .gating import Gating
 from .workers import Workers
-
-_FASTEST_LIQUID = 2000.0  # m/s
 
 
 class Imager(ABC):
@@ -53,6 +52,8 @@ class Imager(ABC):
         self.warnings: list[str] = []
         self._gating: Gating | None = None
         self._saved = None if saved is None else saved.parameters
+        self._ended = saved is not None
+        self._listed_by: object = None  # what the indications hang on, apart from the volume
         if saved is None:
             self._start()
         else:
@@ -68,25 +69,33 @@ class Imager(ABC):
             self._gating.done[index] = True
         else:
             return False
+        self._review_face()
         return True
 
     def finish(self) -> None:
         """No more lines will come: complete the image."""
         while self.step():
             pass
+        self._ended = True
+        self._review_face()
 
     def regate(self, setup: Setup) -> None:
         """Take the gates and time gain of ``setup``. Later steps apply them to the lines already seen."""
         self.setup = setup
-        self._gating = Gating(self.info, setup, self._medium, sum(self._band) / 2)
+        has_maps = self.info.kind == "raster" or self.canvas.y.size > 1  # an array's slice has no C-scan
+        self._gating = Gating(self.info, setup, self.parameters(), defaults=has_maps)
         self._gating.show_on(self.canvas)
 
     def parameters(self) -> dict[str, Any]:
         """What was used and what was measured, as plain data in SI units."""
-        if self._saved is not None:
-            return self._saved
-        layers = [dataclasses.asdict(layer) for layer in self._medium.layers]
-        return {"band": list(self._band), "layers": layers, **self._parameters()}
+        used = self._saved
+        if used is None:
+            layers = [dataclasses.asdict(layer) for layer in self._medium.layers]
+            used = {"band": list(self._band), "layers": layers, "face": None, **self._parameters()}
+        if self._gating is None:
+            return used
+        face = self._gating.face
+        return {**used, "face": face and dataclasses.asdict(face)}
 
     def preview(self, first: int, part: Line) -> None:  # noqa: B027 - optional
         """Show a piece of the line in progress, from its point ``first``."""
@@ -98,18 +107,33 @@ class Imager(ABC):
 
     def indications(self) -> list[imaging.Indication]:
         image = self.canvas.image
-        return [each for each in imaging.find_indications(image) if not self._is_front_wall(each, image)]
+        found = map(self._with_depth, imaging.find_indications(image, gain=self.canvas.gain))
+        return [each for each in found if not self._is_front_wall(each, image)]
+
+    def _with_depth(self, found: imaging.Indication) -> imaging.Indication:
+        if self._gating is None:
+            return with_depth(self.parameters(), found)
+        return dataclasses.replace(found, depth=self._gating.depth_of(found))
+
+    def _review_face(self) -> None:
+        """A finished image keeps its face until new gates have seen every line."""
+        gating = self._gating
+        if gating is None or (self._ended and gating.pending(self.imaged) is not None):
+            return
+        gating.review(self.canvas, self.parameters().get("surface"), last=self._ended)
+        if self._listed_by != (gating.face, gating.time_gain):
+            self._listed_by = (gating.face, gating.time_gain)
+            self.canvas.strokes += 1
 
     def _is_front_wall(self, found: imaging.Indication, image: imaging.Image) -> bool:
         """The face of an immersed part that ends inside the scan differs from a flaw only in depth."""
-        above = self._medium.layers[0]
-        if len(self._medium.layers) < 2 or above.thickness is None or above.speed > _FASTEST_LIQUID:
+        if len(self._medium.layers) < 2 or self._medium.layers[0].speed > FASTEST_LIQUID:
             return False
         share = found.size_x / (np.ptp(image.x) or 1)
         if image.y is not None and found.size_y is not None:
             share *= found.size_y / np.ptp(image.y)
         flat = found.size_x > 4 * found.size_z
-        return bool(flat and share > 1 / 3 and abs(found.z - above.thickness) < 2 * found.size_z)
+        return bool(flat and share > 1 / 3 and abs(found.depth or 0.0) < 2 * found.size_z)
 
     def save(self, source_name: str | None) -> None:
         """Write the finished image to its file."""
@@ -142,9 +166,11 @@ class Imager(ABC):
 
     def _adopt(self, saved: SavedImage) -> None:
         used = saved.parameters
-        self._medium = imaging.Medium(tuple(imaging.Layer(**layer) for layer in used["layers"]))
+        self._medium = medium_of(used)
         self._band, self.warnings = used["band"], used["warnings"]
         self.imaged = self.focused = used["lines_imaged"]
+        gain = self.setup.time_gain
+        self._listed_by = (face_of(used), gain and gain.time_gain())
         self.canvas.adopt(saved)
 
 
@@ -157,4 +183,5 @@ def pulse_delay(echo: imaging.Reference | None, setup: Setup) -> float:
     """How much earlier than in the raw data an echo lies in the image."""
     if echo is None:
         return setup.probe.delay or 0.0
-    return float(echo.delay + imaging.envelope(echo.samples).argmax() / echo.rate)
+    whole = imaging.Gate("echo", echo.delay, echo.timebase.end + 1 / echo.rate, signal="envelope")
+    return float(imaging.apply_gates(echo.samples, echo.timebase, [whole])["echo"].time)

@@ -84,12 +84,13 @@ def with_reference(info: ScanInfo) -> ScanInfo:
 
 
 def default_gates(
-    medium: imaging.Medium, timebase: imaging.Timebase, frequency: float, *, follow: bool
+    scale: imaging.DepthScale, timebase: imaging.Timebase, frequency: float, *, follow: bool
 ) -> tuple[GateSection, ...]:
     """A gate over the inside of each layer under the water, as far as the window shows it."""
-    walls = [float(time) for time in medium.echo_time(medium.tops)]
+    medium = scale.medium
+    walls = [float(time) for time in scale.time_at_z(medium.tops)]
     last = medium.layers[-1].thickness
-    walls.append(float(medium.echo_time(medium.tops[-1] + last)) if last else float("inf"))
+    walls.append(float(scale.time_at_z(medium.tops[-1] + last)) if last else float("inf"))
     first = min(1, len(medium.layers) - 1)
     zero = walls[first] if follow and first else 0.0
     spans = {}

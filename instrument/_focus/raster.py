@@ -102,12 +102,12 @@ class RasterImager(Imager):
                 self._restart()
                 return
         traces = self._gridded(line)
-        self._gate(traces, line.index)
+        self._gate(traces, line.index, whole=True)
         self._draw(self._migration.add(finite(traces)))
         self.imaged += 1
 
     def _gate_again(self, line: Line) -> tuple[slice, slice] | None:
-        self._gate(self._gridded(line), line.index)
+        self._gate(self._gridded(line), line.index, whole=True)
         return self._placement.region(line.index)
 
     def _gridded(self, line: Line) -> NDArray[Any]:
@@ -117,9 +117,12 @@ class RasterImager(Imager):
         actual = line.positions[:, AXES.index(raster.along)]
         return imaging.grid_line(line.samples, actual, self._placement.along, offset=offset)
 
-    def _gate(self, traces: NDArray[Any], index: int, point: int = 0) -> None:
+    def _gate(self, traces: NDArray[Any], index: int, point: int = 0, *, whole: bool = False) -> None:
         assert self._gating is not None
-        if placed := self._placement.place(self._gating.measure(traces)[None], index, point):
+        along, across = self._placement.along, self._placement.across[index]
+        at = (index, along, across) if self.info.raster.along == "x" else (index, across, along)
+        values = self._gating.measure(traces, at if whole else None)
+        if placed := self._placement.place(values[None], index, point):
             self.canvas.put_raw(*placed)
         self._gating.done[index] = True
 

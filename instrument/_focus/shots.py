@@ -59,6 +59,8 @@ class ShotImager(Imager):
         self._medium, self._shots = nominal_medium(self.info), ShotList(self.info)
         with library_errors(self.setup, self.warn):
             self._migration, self._band = make_migration(self.info, self._shots)
+        if self.setup.time_gain:
+            self.warn("time_gain has no effect, since a stack of shots has no one time for each depth")
         self._stack: dict[str, NDArray[np.float64]] = {}
         self._stacked = set()
         self._promised: set[int] = set()  # as the stack will be once the jobs under way have ended
