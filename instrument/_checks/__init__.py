@@ -1,0 +1,8 @@
+"""The one set of checks of a set-up against physics and against its data, for every kind of scan."""
+
+from .data import DataChecks
+from .finding import Finding
+from .settings import check_settings
+from .upright import straight_down, upright_volts
+
+__all__ = ["DataChecks", "Finding", "check_settings", "straight_down", "upright_volts"]

@@ -1,0 +1,151 @@
+"""Running every check on the lines of a scan, as they come."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from echotank import imaging
+
+from .._recording import Recording
+from .back_wall import check_back_walls, check_front_echo
+from .finding import Finding
+from .front_wall import FrontWall, check_tilt, check_water_path, looks_down, measure_front_wall
+from .layers import has_back_wall, has_front_wall, stated_medium, wall_times
+from .sample import Sample, take_sample
+from .settings import check_settings
+from .waveforms import (
+    RECTIFIED,
+    check_clipping,
+    check_offset,
+    check_rectified,
+    check_silence,
+    check_spectrum,
+    clipped_samples,
+    measure_spectrum,
+)
+
+_SHORTEST = 32  # samples in a record that can show anything
+_TELLING_SHARE = 0.25  # of the scan, before a tentative finding counts
+_WORTH_RETELLING = 0.1  # the change in a measured value
+_BEFORE_WALL, _AFTER_WALL = 3, 5  # periods about a wall's arrival, in which its echo begins to clip
+
+
+@dataclass(frozen=True)
+class Review:
+    findings: list[Finding]
+    front_wall: FrontWall | None = None
+
+
+class DataChecks:
+    """Reviews a sample of the stored lines each time that their number has doubled, and at the end.
+
+    The last review depends only on the lines, so live and offline imaging end with the same warnings.
+
+    Attributes:
+        findings: What holds after the latest review.
+        front_wall: What that review measured, if anything.
+    """
+
+    def __init__(self, source: Recording) -> None:
+        self._source = source
+        self._reviewed = 0
+        self._told: dict[str, Finding] = {}
+        self._found = check_settings(source.info)
+        self.findings = self._found
+        self.front_wall: FrontWall | None = None
+
+    @property
+    def can_focus(self) -> bool:
+        return all(finding.topic != RECTIFIED for finding in self.findings)
+
+    def update(self, *, ended: bool = False) -> list[str]:
+        """Review the lines if that is due. Returns what a terminal, which cannot unsay, should be told."""
+        stored, planned = self._source.lines_stored, self._source.info.lines_planned
+        ended = ended or stored == planned
+        if stored and (stored >= 2 * self._reviewed or (ended and stored > self._reviewed)):
+            self._reviewed = stored
+            review = review_sample(take_sample(self._source, stored))
+            self.front_wall, self._found = review.front_wall, review.findings
+        telling = ended or self._reviewed >= _TELLING_SHARE * planned or self._source.info.frames > 1
+        self.findings = [each for each in self._found if telling or not each.tentative]
+        return self._news(ended)
+
+    def _news(self, ended: bool) -> list[str]:
+        news = []
+        for finding in self.findings:
+            told = self._told.get(finding.topic)
+            if told is None or (
+                ended and not math.isclose(told.value, finding.value, rel_tol=_WORTH_RETELLING)
+            ):
+                self._told[finding.topic] = finding
+                news.append(finding.message)
+        if ended:
+            for topic in sorted(self._told.keys() - {finding.topic for finding in self.findings}):
+                del self._told[topic]
+                news.append(f"the earlier warning of the {topic} does not hold for the whole scan")
+        return news
+
+
+def review_sample(sample: Sample) -> Review:
+    info = sample.info
+    if info.timebase.samples < _SHORTEST:
+        return Review(check_settings(info))
+    if silence := check_silence(sample):
+        return Review([*check_settings(info), silence])
+    rectified = check_rectified(sample)
+    spectrum = None if rectified else measure_spectrum(sample)
+    frequency = spectrum.centre if spectrum else info.setup.probe.frequency or info.timebase.rate / 10
+    found = [rectified, spectrum and check_spectrum(info, spectrum)]
+
+    wall = measure_front_wall(sample) if looks_down(info) else None
+    misplaced = wall and check_water_path(info, wall, frequency)
+    trusted = stated_medium(info) is not None and not (misplaced or info.setup.imaging.level)
+    water_path = None if wall is None or trusted else wall.water_path
+    medium = stated_medium(info, water_path)
+    if wall is not None:
+        found += [check_tilt(info, wall), misplaced]
+    elif medium is not None and has_front_wall(info) and looks_down(info):
+        found.append(misplaced := check_front_echo(sample, medium, frequency))
+    aliased = info.timebase.rate <= 2 * (info.setup.probe.frequency or 0.0) and info.setup.rig is not None
+    if medium is not None and looks_down(info) and (wall or not misplaced) and not (rectified or aliased):
+        found.append(check_back_walls(sample, medium, wall, frequency))
+
+    clipped = clipped_samples(sample)
+    if clipped.any():
+        found.append(check_clipping(sample, clipped, _may_clip(sample, wall, frequency), frequency))
+        found.append(None if rectified else check_offset(sample, clipped))
+    return Review([*check_settings(info, water_path), *filter(None, found)], wall)
+
+
+def _may_clip(sample: Sample, wall: FrontWall | None, frequency: float) -> NDArray[np.bool_]:
+    """Where (n, t) clipping does no harm: down to the front wall, and behind the back wall.
+
+    So it is at the other walls, if the limits are stated, since the gates then mark what they measure there.
+    """
+    info, times = sample.info, sample.info.timebase.times
+    lag = info.setup.probe.delay or 0.0
+    medium = stated_medium(info, wall and wall.water_path)
+    if medium is None:
+        return np.ones(sample.codes.shape, bool)
+    if info.kind == "shots":
+        patch = sample.patches[0]
+        direct = np.abs(patch.x - patch.y[:, None]).reshape(-1, 1) / medium.layers[0].speed
+        return np.asarray(times <= direct + lag + _AFTER_WALL / frequency)
+    walls = wall_times(medium)
+    front = float(walls[0]) if has_front_wall(info) else 0.0
+    onsets = np.full(len(sample.codes), front + lag)
+    if wall is not None:
+        onsets = np.where(np.isfinite(wall.onsets), wall.onsets, onsets)
+    if info.firing is not None and not isinstance(info.firing, imaging.Pairs):
+        onsets += info.firing.delays[np.abs(info.firing.polar).argmin()].max()
+    since = times - onsets[:, None]
+    harmless = since <= _AFTER_WALL / frequency
+    for travel in walls[walls > front] - front if info.coding.clip else ():
+        late = since - travel
+        doubt = 0.03 * travel
+        harmless |= (late >= -_BEFORE_WALL / frequency - doubt) & (late <= _AFTER_WALL / frequency + doubt)
+    if has_back_wall(medium):
+        harmless |= since > walls[-1] - front + _AFTER_WALL / frequency
+    return np.asarray(harmless)

@@ -1,0 +1,118 @@
+"""The checks that need no data, and so come before anything moves."""
+
+import math
+
+from echotank import imaging
+
+from .._recording import ScanInfo
+from .._setup.processing import FRONT_WALL
+from .finding import Finding, hertz, mm, recorder, transmitter, us
+from .layers import FASTEST_LIQUID, has_back_wall, has_front_wall, stated_medium, wall_times
+
+_LEAST_SAMPLES = 3  # in a period: an ordinary pulse reaches 1.5 times its centre frequency
+_ADVISED_SAMPLES = 4
+_LINGERING = 3  # round trips to the deepest wall, before a pulse's echoes count as gone
+
+
+def check_settings(info: ScanInfo, water_path: float | None = None) -> list[Finding]:
+    """What in the settings will spoil the result. A measured ``water_path`` replaces the stated one."""
+    medium = stated_medium(info, water_path)
+    found = [_sampling_rate(info), _pulse_rate(info, medium)]
+    if medium is not None and info.kind != "shots":
+        found += [_repeats(info, medium), _window(info, medium)]
+    return [finding for finding in found if finding is not None]
+
+
+def _sampling_rate(info: ScanInfo) -> Finding | None:
+    rate, frequency = info.timebase.rate, info.setup.probe.frequency
+    if info.setup.rig is None or frequency is None or rate >= _LEAST_SAMPLES * frequency:
+        return None
+    lost = "the echoes are" if rate <= 2 * frequency else "the top of the echoes' band is"
+    return Finding(
+        "sampling rate",
+        f"a sampling rate of {hertz(rate)} is too low for a {hertz(frequency)} probe, so {lost} aliased; "
+        f"raise {recorder(info)}.rate to {hertz(_ADVISED_SAMPLES * frequency)} or more",
+    )
+
+
+def _pulse_rate(info: ScanInfo, medium: imaging.Medium | None) -> Finding | None:
+    prf, timebase = _prf(info), info.timebase
+    if prf is None or timebase.end <= 0:
+        return None
+    deepest = timebase.end
+    if medium is not None and has_back_wall(medium):
+        deepest = min(deepest, float(wall_times(medium)[-1]))
+    quiet_after = _LINGERING * deepest - max(timebase.delay, 0.0)
+    if 1 / prf < timebase.end:
+        harm = f"before the record ends at {us(timebase.end)}"
+    elif 1 / prf < quiet_after:
+        harm = "so its predecessor's lingering echoes may show as ghosts"
+    else:
+        return None
+    highest = 1 / max(timebase.end, quiet_after)
+    unit = 10 ** (math.floor(math.log10(highest)) - 1)
+    return Finding(
+        "pulse rate",
+        f"at a pulse rate of {hertz(prf)} the next pulse fires after {us(1 / prf)}, {harm}; "
+        f"lower {transmitter(info)}.prf to {hertz(highest // unit * unit)} or less",
+    )
+
+
+def _prf(info: ScanInfo) -> float | None:
+    """The pulse rate that the instrument reported, or else the one asked of it."""
+    rig = info.setup.rig
+    section = rig and (rig.array or rig.pulser)
+    if section is None:
+        return None
+    reported = info.instruments.get(transmitter(info).removeprefix("rig."), {})
+    return float(reported.get("settings", {}).get("prf") or section.prf)
+
+
+def _repeats(info: ScanInfo, medium: imaging.Medium) -> Finding | None:
+    water = medium.layers[0]
+    if len(medium.layers) < 2 or water.speed > FASTEST_LIQUID or not has_back_wall(medium):
+        return None
+    walls = wall_times(medium)
+    front, back = float(walls[0]), float(walls[-1])
+    repeat = front * max(2, math.ceil(info.timebase.delay / front))
+    if repeat >= min(back, info.timebase.end):
+        return None
+    path = float(medium.tops[1])
+    depth = float(medium.depth(repeat)) - path
+    least = math.ceil((back - front) * water.speed / 2 * 1e4) / 1e4
+    return Finding(
+        "repeat of the front wall",
+        f"with a water path of {mm(path)} the front wall's echo repeats {depth * 1e3:.1f} mm deep in the "
+        f"part, where it passes for a flaw or the back wall; raise the probe to over {least * 1e3:.1f} mm "
+        "of water (part.layers[1].thickness)",
+        depth,
+    )
+
+
+def _window(info: ScanInfo, medium: imaging.Medium) -> Finding | None:
+    """A record must show some of the part. A rig's must hold both walls, unless it is cut to given gates."""
+    setup, table = info.setup, recorder(info)
+    lag = setup.probe.delay or 0.0
+    start, end = info.timebase.delay, info.timebase.end
+    walls = wall_times(medium) + lag
+    front = float(walls[0]) if has_front_wall(info) else None
+    back = float(walls[-1]) if has_back_wall(medium) else None
+    record = f"the record, {us(start)} to {us(end)},"
+    remedy = f"check {table}.delay, and the thicknesses and speeds in part.layers"
+    if front is not None and front > end:
+        return Finding("window", f"{record} ends before the front wall's echo at {us(front)}; {remedy}")
+    if back is not None and back < start:
+        return Finding("window", f"{record} starts after the back wall's echo at {us(back)}; {remedy}")
+    if setup.rig is None:
+        return None
+    follows = any(gate.follow == "interface" for gate in setup.gates)
+    needs_front = follows or setup.imaging.level or setup.imaging.reference == FRONT_WALL
+    chosen = bool(setup.gates or setup.imaging.z)
+    if front is not None and front < start and (needs_front or not chosen):
+        remedy = f"set {table}.delay to {us(max(0.95 * front - lag, 0))} or less"
+        return Finding("window", f"{record} starts after the front wall's echo at {us(front)}; {remedy}")
+    if back is not None and back > end and not chosen:
+        ringing = 4 / setup.probe.frequency if setup.probe.frequency else 0.05 * back
+        remedy = f"raise {table}.duration to {us(back + ringing - start)} or more"
+        return Finding("window", f"{record} ends before the back wall's echo at {us(back)}; {remedy}")
+    return None
