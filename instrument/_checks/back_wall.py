@@ -1,6 +1,7 @@
 """The flat echoes that the data show, against the walls that the set-up's layers should give."""
 
 import numpy as np
+import scipy  # its submodules load on first use
 from numpy.typing import NDArray
 
 from echotank import imaging
@@ -41,24 +42,31 @@ class Profile:
             heights = np.where(np.isfinite(wall.onsets), envelopes[:, echo].max(axis=1), 0)
             kept = heights >= 0.3 * np.quantile(heights, 0.9)  # those over the part
             shape = envelopes[kept, echo].mean(axis=0)
-            self.front = float(self.times[echo][np.argmax(shape >= 0.9 * shape.max())])
+            crest = np.flatnonzero(shape >= 0.9 * shape.max())
+            self.front = float(self.times[echo][crest[crest <= crest[0] + self.cycle]].mean())
         self.everywhere, self.somewhere = np.quantile(envelopes[kept], [0.25, 0.75], axis=0)
 
     def peaks(self, levels: NDArray[np.floating]) -> NDArray[np.intp]:
         """The samples at which ``levels`` has an echo that stands out on both sides."""
-        from scipy import ndimage
-
         span = 2 * _RINGING * self.cycle + 1
-        tops = np.flatnonzero(levels == ndimage.maximum_filter1d(levels, 2 * self.cycle + 1))
+        tops = np.flatnonzero(levels == scipy.ndimage.maximum_filter1d(levels, 2 * self.cycle + 1))
         tops = tops[(tops > 0) & (tops < levels.size - 1) & (levels[tops] > _FAINTEST * levels.max())]
         sides = [max(levels[max(top - span, 0) : top].min(), levels[top : top + span].min()) for top in tops]
         floor = np.maximum(sides, np.quantile(levels, 0.25))
         return tops[levels[tops] > _STANDS_OUT * floor]
 
     def flat_echoes(self) -> NDArray[np.intp]:
-        """The samples of the echoes that are about as strong in most A-scans."""
-        tops = self.peaks(self.everywhere)
-        return tops[self.everywhere[tops] > 0.4 * self.somewhere[tops]]
+        """The samples of the echoes that are about as strong in most A-scans, and no ripple on another."""
+        levels, span = self.everywhere, 2 * _RINGING * self.cycle
+        tops = self.peaks(levels)
+        before = np.array([np.median(levels[max(top - span, 0) : top]) for top in tops])
+        return tops[(levels[tops] > 0.4 * self.somewhere[tops]) & (levels[tops] > _STANDS_OUT * before)]
+
+    def outshines(self, wall: float, echo: float) -> bool:
+        """Whether the flat echo at the time ``wall`` is far stronger than a local one at ``echo``."""
+        flat, local = np.searchsorted(self.times, [wall, echo])
+        is_local = self.everywhere[local] < 0.2 * self.somewhere[local]
+        return bool(is_local and self.everywhere[flat] > 2 * self.somewhere[local])
 
 
 def check_front_echo(sample: Sample, medium: imaging.Medium, frequency: float) -> Finding | None:
@@ -116,11 +124,15 @@ def check_back_walls(
             strongest = float(profile.times[candidates[profile.everywhere[candidates].argmax()]])
         recorded = due + tolerance < info.timebase.end
         matches = heard[np.abs(heard - due) <= tolerance]
-        if matches.size and not _is_repeat(sample, top, due, strongest, tolerance):
+        match = float(matches[np.abs(matches - due).argmin()]) if matches.size else None
+        if match is not None and strongest is not None and _is_wide(sample):
+            mistaken = profile.outshines(strongest, match) or _is_repeat(top, due, strongest, tolerance)
+            match = None if mistaken else match
+        if match is not None:
             repeats.append(top + travel * np.arange(2, 9))
-            top = float(matches[np.abs(matches - due).argmin()])
+            top = match
         elif strongest is not None and (recorded or (strongest < due - tolerance and _is_wide(sample))):
-            return _misplaced(number, layer, strongest - top, last=number == len(medium.layers) - 1)
+            return _misplaced(medium, number, strongest - top, front_seen=wall is not None or not first)
         elif recorded and number == len(medium.layers) - 1:
             return _missing(number, layer, due)
         else:
@@ -134,24 +146,24 @@ def _is_wide(sample: Sample) -> bool:
     return bool(max(np.ptp(patch.x), np.ptp(patch.y)) >= 2.5 * (sample.info.setup.probe.diameter or 6e-3))
 
 
-def _is_repeat(sample: Sample, top: float, due: float, strongest: float | None, tolerance: float) -> bool:
+def _is_repeat(top: float, due: float, strongest: float, tolerance: float) -> bool:
     """Whether the echo at ``due`` is only a repeat of a stronger wall, as when a thickness is doubled."""
-    if strongest is None or not _is_wide(sample):
-        return False
     trips = round((due - top) / (strongest - top))
     return trips >= 2 and abs(top + trips * (strongest - top) - due) <= tolerance
 
 
-def _misplaced(number: int, layer: imaging.Layer, travel: float, *, last: bool) -> Finding:
+def _misplaced(medium: imaging.Medium, number: int, travel: float, *, front_seen: bool) -> Finding:
+    layer, key = medium.layers[number], f"part.layers[{number + 1}]"
     assert layer.thickness is not None
-    key, found = f"part.layers[{number + 1}]", travel * layer.speed / 2
-    wall = "the back wall" if last else f"the bottom of layer {number + 1}"
-    return Finding(
-        "back wall",
-        f"{wall} shows a thickness of {found * 1e3:.1f} mm, not the {mm(layer.thickness)} given; correct "
-        f"{key}.thickness, or if that is right, {key}.speed to {2 * layer.thickness / travel:.0f} m/s",
-        found,
-    )
+    found = travel * layer.speed / 2
+    wall = "the back wall" if number == len(medium.layers) - 1 else f"the bottom of layer {number + 1}"
+    remedy = f"correct {key}.thickness"
+    if 1 / 3 < found / layer.thickness < 3:
+        remedy += f", or if that is right, {key}.speed to {2 * layer.thickness / travel:.0f} m/s"
+    if not front_seen:
+        remedy += "; with no front wall in the record, the water path may be wrong instead"
+    seen = f"{wall} shows a thickness of {found * 1e3:.1f} mm, not the {mm(layer.thickness)} given"
+    return Finding("back wall", f"{seen}; {remedy}", found)
 
 
 def _missing(number: int, layer: imaging.Layer, due: float) -> Finding:

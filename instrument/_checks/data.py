@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from echotank import imaging
 
-from .._recording import Recording
+from .._recording import Recording, ScanInfo
 from .back_wall import check_back_walls, check_front_echo
 from .finding import Finding
 from .front_wall import FrontWall, check_tilt, check_water_path, looks_down, measure_front_wall
@@ -48,11 +48,11 @@ class DataChecks:
         front_wall: What that review measured, if anything.
     """
 
-    def __init__(self, source: Recording) -> None:
-        self._source = source
+    def __init__(self, source: Recording, info: ScanInfo) -> None:
+        self._source, self._info = source, info
         self._reviewed = 0
         self._told: dict[str, Finding] = {}
-        self._found = check_settings(source.info)
+        self._found = check_settings(info)
         self.findings = self._found
         self.front_wall: FrontWall | None = None
 
@@ -62,13 +62,13 @@ class DataChecks:
 
     def update(self, *, ended: bool = False) -> list[str]:
         """Review the lines if that is due. Returns what a terminal, which cannot unsay, should be told."""
-        stored, planned = self._source.lines_stored, self._source.info.lines_planned
+        stored, planned = self._source.lines_stored, self._info.lines_planned
         ended = ended or stored == planned
         if stored and (stored >= 2 * self._reviewed or (ended and stored > self._reviewed)):
             self._reviewed = stored
-            review = review_sample(take_sample(self._source, stored))
+            review = review_sample(take_sample(self._source, self._info, stored))
             self.front_wall, self._found = review.front_wall, review.findings
-        telling = ended or self._reviewed >= _TELLING_SHARE * planned or self._source.info.frames > 1
+        telling = ended or self._reviewed >= _TELLING_SHARE * planned or self._info.frames > 1
         self.findings = [each for each in self._found if telling or not each.tentative]
         return self._news(ended)
 
@@ -122,7 +122,8 @@ def review_sample(sample: Sample) -> Review:
 def _may_clip(sample: Sample, wall: FrontWall | None, frequency: float) -> NDArray[np.bool_]:
     """Where (n, t) clipping does no harm: down to the front wall, and behind the back wall.
 
-    So it is at the other walls, if the limits are stated, since the gates then mark what they measure there.
+    So it is at the walls between layers, and at the back wall if the limits are stated, since the gates
+    then mark what they measure there.
     """
     info, times = sample.info, sample.info.timebase.times
     lag = info.setup.probe.delay or 0.0
@@ -142,10 +143,23 @@ def _may_clip(sample: Sample, wall: FrontWall | None, frequency: float) -> NDArr
         onsets += info.firing.delays[np.abs(info.firing.polar).argmin()].max()
     since = times - onsets[:, None]
     harmless = since <= _AFTER_WALL / frequency
-    for travel in walls[walls > front] - front if info.coding.clip else ():
+    if not front:
+        harmless |= times <= _ringing_ends(sample, frequency)
+    unmarked = has_back_wall(medium) and info.coding.clip is None
+    overdriven = walls[:-1] if unmarked else walls
+    for travel in overdriven[overdriven > front] - front:
         late = since - travel
         doubt = 0.03 * travel
         harmless |= (late >= -_BEFORE_WALL / frequency - doubt) & (late <= _AFTER_WALL / frequency + doubt)
     if has_back_wall(medium):
         harmless |= since > walls[-1] - front + _AFTER_WALL / frequency
     return np.asarray(harmless)
+
+
+def _ringing_ends(sample: Sample, frequency: float) -> float:
+    """When a contact probe's transmit pulse has fallen to a quarter of the largest echo."""
+    timebase = sample.info.timebase
+    sizes = np.median(np.abs(sample.codes - sample.baselines), axis=0)
+    loud = timebase.times[sizes > 0.25 * sizes.max()]
+    times = np.concatenate([[0.0], loud[loud > 0], [np.inf]])
+    return float(times[np.argmax(np.diff(times) > _AFTER_WALL / frequency)] + _BEFORE_WALL / frequency)

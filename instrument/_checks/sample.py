@@ -54,12 +54,11 @@ class Sample:
         return float(steps.min()) if steps.size else 0.0
 
 
-def take_sample(source: Recording, lines: int) -> Sample:
+def take_sample(source: Recording, info: ScanInfo, lines: int) -> Sample:
     """A-scans from all over the first ``lines`` of ``source``."""
-    info = source.info
     most = max(min(_MOST_TRACES, _MOST_VALUES // info.timebase.samples), 16)
     if info.kind == "array":
-        return _of_frames(source, lines, most)
+        return _of_frames(source, info, lines, most)
     rows = _spread(lines, min(_MOST_LINES, most // 4))
     points = _spread(info.line_shape[0], most // rows.size)
     codes = np.nan_to_num(np.array([source.line(int(row)).samples[points] for row in rows], np.float32))
@@ -68,8 +67,8 @@ def take_sample(source: Recording, lines: int) -> Sample:
     return Sample(info, codes.reshape(-1, codes.shape[-1]), [patch])
 
 
-def _of_frames(source: Recording, lines: int, most: int) -> Sample:
-    info, codes, patches = source.info, [], []
+def _of_frames(source: Recording, info: ScanInfo, lines: int, most: int) -> Sample:
+    codes, patches = [], []
     for index in _spread(lines, _MOST_FRAMES):
         line = source.line(int(index))
         volts, centres = upright_volts(info, line.samples)
