@@ -8,8 +8,9 @@ from typing import Any
 
 from echotank.imaging import ImagingWarning
 
-from ._acquire.engine import image_if_finished, resume_scan, setup_to_resume, start_scan
+from ._acquire.engine import image_if_finished, resume_scan, start_scan
 from ._acquire.replay import replay_scan
+from ._acquire.resuming import stored_setup, with_rig_of
 from ._acquire.rig import Rig
 from ._acquire.session import RunOptions, Session
 from ._focus.offline import Override, image_file, open_with
@@ -39,8 +40,10 @@ def resume(
 
     ``at_origin`` confirms that axes without home switches are back where the scan was first started.
     """
-    setup = setup_to_resume(Path(folder), None if rig is None else _loaded(rig))
+    setup = stored_setup(Path(folder))
     with Session(options) as session:
+        if rig is not None:
+            setup = with_rig_of(setup, _loaded(rig), session.warn)
         if not image_if_finished(Path(folder), session):
             with Rig(setup, session.cancel, options.record, session.warn) as connected:
                 resume_scan(connected, Path(folder), session, at_origin=at_origin)

@@ -76,6 +76,11 @@ class Axis:
         self.rest = end
         return end
 
+    def place(self, time: float, motor: float) -> None:
+        """Be at rest at `motor` from `time` on, as if moved by something that is not simulated."""
+        self._phases.append(self._state(time)._replace(motor=motor, velocity=0.0, acceleration=0.0))
+        del self._phases[:-_HISTORY]
+
     def crossing(self, position: float, start: float, end: float) -> float:
         """When the motor reaches `position`, during a stretch of time in which it moves one way."""
         sign = math.copysign(1.0, self.motor(end) - self.motor(start))

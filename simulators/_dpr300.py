@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from ._pitch_catch import PitchCatch
 from ._server import Simulator
 from ._specimen import Excitation
 
@@ -123,12 +124,11 @@ class Dpr300(Simulator):
 
     def _drive(self) -> None:
         step = self._knobs | {knob: self._host[knob] for knob in self._from_host}
+        # Only a pitch-catch tank has a probe plugged into the through-transmission input.
+        deaf = step["receiver"] and not isinstance(self._tank._acoustics, PitchCatch)
         excitation = Excitation(
             on=self._on,
-            # Nothing is plugged into the through-transmission input, so it hears no pulse.
-            voltage=0.0
-            if step["receiver"]
-            else float(round(100 + step["voltage"] * (self._max_voltage - 100) / 15)),
+            voltage=0.0 if deaf else float(round(100 + step["voltage"] * (self._max_voltage - 100) / 15)),
             energy=step["energy"],
             damping=float(_OHMS[step["damping"]]),
             gain=step["gain"] - 13.0,

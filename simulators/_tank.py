@@ -4,6 +4,7 @@ import inspect
 import math
 import threading
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any, Literal, Self
 
@@ -142,6 +143,14 @@ class VirtualTank:
             now = self._settle()
             return {name: axis.position(now) for name, axis in self._axes.items()}
 
+    def place(self, position: Mapping[str, float]) -> None:
+        """Put axes where a controller that is not one of the tank's says they are, in metres."""
+        with self._lock:
+            now = self._settle()
+            for name, value in position.items():
+                require(f"the position of {name}", value, "m")
+                self._axis(name).place(now, value)
+
     @property
     def moving(self) -> bool:
         """Whether any axis is moving, or has a move ahead of it."""
@@ -174,8 +183,9 @@ class VirtualTank:
 
     def close(self) -> None:
         """Stop every simulator."""
-        for simulator in list(self._simulators):
-            simulator.close()
+        with ExitStack() as stack:
+            for simulator in reversed(self._simulators):
+                stack.callback(simulator.close)
 
     def __enter__(self) -> Self:
         return self

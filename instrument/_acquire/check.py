@@ -20,7 +20,7 @@ from .scanner import Controller
 from .tank import simulated
 from .transcripts import begin_transcripts, connect, playback_setup, recorded_setup
 
-_FAILURES = (Breach, drivers.InstrumentError, EchotankError)
+_FAILURES = (Breach, drivers.InstrumentError, EchotankError, OSError)
 _CONSENT = {"motion": "needs --move", "firing": "needs --fire", "a simulator": "is tried only on a simulator"}
 
 
@@ -47,7 +47,7 @@ def check(
     With ``record``, the wire traffic goes to that folder.
     """
     setup = setup if isinstance(setup, Setup) else load_setup(setup)
-    with simulated(setup) as running, reserved(rig_section(running)):
+    with simulated(setup) as (running, _), reserved(rig_section(running)):
         if record is not None:
             begin_transcripts(Path(record), setup, running)
         return _check(setup, running, move, fire, None if record is None else Path(record))

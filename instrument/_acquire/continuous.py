@@ -1,6 +1,5 @@
 """Taking a line without stopping: arm, sweep, read in bulk, and prove where each firing was."""
 
-import contextlib
 import dataclasses
 import math
 import threading
@@ -17,6 +16,7 @@ from .._recording import AXES, Line, ScanInfo
 from .._units import format_quantity
 from .firings import MistimedSweep, SpoiledLine, averaged, check_steady, nearest_firings
 from .rig import Rig
+from .safety import Step, try_each
 from .session import Session
 from .sweeps import Stretch, SweepPlan, pulse_echo
 from .timing import LEAST_FIXES, ROOM, Pace, distances, first_firing
@@ -70,24 +70,18 @@ class Sweeper:
 
     def restore(self) -> list[str]:
         """Undo ``prepare``, even after a stop. Returns what could not be confirmed."""
-        rig, problems = self._rig, []
-        self._front.pulser.cancel, self._front.pulser_settings = threading.Event(), self._settings
-        steps: dict[str, Callable[[], object]] = {
-            "digitizer takes single records": self._front.digitizer.disarm
-        }
+        pulser = self._front.pulser
+        pulser.cancel = threading.Event()
+        self._front.pulser_settings = self._settings
+        steps: list[Step] = [("the digitizer takes single records", self._front.digitizer.disarm)]
         if self._plan.spacing:
-            steps["pulser has its own trigger back"] = lambda: self._front.pulser.set_external(False)
+            steps.append(("the pulser has its own trigger back", lambda: pulser.set_external(False)))
         elif self._plan.prf != self._settings.prf:
-            steps["pulser has its PRF back"] = lambda: self._front.pulser.configure(self._settings)
+            steps.append(("the pulser has its PRF back", lambda: pulser.configure(self._settings)))
         try:
-            for what, step in steps.items():
-                try:
-                    step()
-                except drivers.InstrumentError as error:
-                    problems.append(f"could not confirm that the {what}: {error}")
+            return try_each(steps)
         finally:
-            self._front.pulser.cancel = rig.cancel
-        return problems
+            pulser.cancel = self._rig.cancel
 
     def take(self, index: int) -> Line:
         """Take a line, in as many sweeps as the digitizer's memory needs, and confirm the settings."""
@@ -174,9 +168,8 @@ class Sweeper:
             caught = self._collect(needed, following)
             complete = True
         finally:
-            for step in () if complete else (axes.stop, digitizer.disarm):
-                with contextlib.suppress(drivers.InstrumentError):  # the next exchange meets the same fault
-                    step()
+            if not complete:  # a failure here needs no report, as the next exchange meets the same fault
+                try_each([("the axes stopped", axes.stop), ("the digitizer is disarmed", digitizer.disarm)])
         if triggers and len(caught.samples) != len(fired):
             raise SpoiledLine(
                 f"the digitizer caught {len(caught.samples)} firings of {len(fired)} triggered; check "

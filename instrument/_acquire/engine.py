@@ -2,7 +2,7 @@
 
 import contextlib
 import dataclasses
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from functools import partial
 from pathlib import Path
 
@@ -16,10 +16,12 @@ from .._folder import GATES_NAME
 from .._formats import open_scan
 from .._recording import Line, ScanInfo
 from .._scanfile import SCAN_NAME, ScanWriter, check_space, create_scan_file, refuse_existing
-from .._setup import Setup, setup_error, tables_of
+from .._setup import setup_error
 from .continuous import Sweeper
 from .plan import check_path, check_placed, plan_raster, plan_sources, scan_section
-from .rig import Rig, differences, rig_section
+from .resuming import check_same_read_back, replaced_units
+from .rig import Rig, rig_section
+from .safety import in_words
 from .session import Session
 from .stepped import take_frame, take_stepped_line
 from .sweeps import plan_sweeps
@@ -48,8 +50,12 @@ def plan_scan(rig: Rig) -> ScanInfo:
         raise setup_error(rig.setup, "scan.step", str(error)) from error
 
 
-def start_scan(rig: Rig, folder: Path, session: Session) -> None:
-    """Run the rig's set-up as a new scan in ``folder``."""
+def _nothing() -> None:
+    pass
+
+
+def start_scan(rig: Rig, folder: Path, session: Session, *, accepted: Callable[[], None] = _nothing) -> None:
+    """Run the rig's set-up as a new scan in ``folder``. Until ``accepted``, the rig is left alone."""
     path = folder / SCAN_NAME
     refuse_existing(path)
     info = with_reference(plan_scan(rig))
@@ -58,32 +64,11 @@ def start_scan(rig: Rig, folder: Path, session: Session) -> None:
     check_space(path, info)
     (folder / GATES_NAME).unlink(missing_ok=True)
     session.checkpoint()
+    accepted()
     rig.scanner.home()
     create_scan_file(path, dataclasses.replace(plan_scan(rig), reference=info.reference))
     writer = session.keep(ScanWriter(path))
     session.stream(writer, writer.lines_stored, _lines(rig, writer, session))
-
-
-def setup_to_resume(folder: Path, other: Setup | None) -> Setup:
-    """The set-up stored in ``folder``'s scan, with the rig of ``other`` if that is given."""
-    with open_scan(folder / SCAN_NAME) as stored:
-        setup = stored.info.setup
-    if other is None:
-        return setup
-    if (was := _coordinates(setup)) != _coordinates(other):
-        rule = "a resumed scan must keep its axes and their homing, or its positions would not match"
-        raise setup_error(other, "rig.axes", f"{rule}; it had {was}")
-    return setup.replace({"rig": None}).replace({"rig": tables_of(rig_section(other))})
-
-
-def _coordinates(setup: Setup) -> str:
-    """What gives the rig's positions their meaning."""
-    axes = [
-        f'{axis} = "{name}" with homing = "{part.homing}"'
-        for part in rig_section(setup).axes
-        for axis, name in part.axes.items()
-    ]
-    return ", ".join(sorted(axes)) or "no axes"
 
 
 def image_if_finished(folder: Path, session: Session) -> bool:
@@ -101,7 +86,7 @@ def resume_scan(rig: Rig, folder: Path, session: Session, *, at_origin: bool = F
     """Take the lines that the scan in ``folder`` lacks, on a rig that must record just as it did before."""
     session.claim(folder)
     writer = session.keep(ScanWriter(folder / SCAN_NAME))
-    _check_same_rig(rig, writer.info)
+    check_same_read_back(rig, writer.info)
     check_path(rig, writer.info.raster)
     for controller, given in zip(rig.scanner.controllers, rig_section(rig.setup).axes, strict=True):
         if given.homing == "switches" or (controller.homed and writer.info.id in controller.scans):
@@ -116,15 +101,9 @@ def resume_scan(rig: Rig, folder: Path, session: Session, *, at_origin: bool = F
             )
     session.checkpoint()
     rig.scanner.home()
+    check_same_read_back(rig, writer.info)  # some controllers know their travel only when homed
     writer.note("resume", f"resumed at line {writer.lines_stored}", instruments=rig.read_back())
     session.stream(writer, writer.lines_stored, _lines(rig, writer, session))
-
-
-def _check_same_rig(rig: Rig, info: ScanInfo) -> None:
-    now = rig.read_back()
-    for name in sorted({"pulser", "digitizer", "array"} & set(info.instruments)):
-        if changes := differences(info.instruments[name]["settings"], now.get(name, {}).get("settings", {})):
-            raise ScanError(f"the {name} no longer records as it did in this scan: {changes}")
 
 
 def _lines(rig: Rig, writer: ScanWriter, session: Session) -> Generator[Line, None, None]:
@@ -133,6 +112,8 @@ def _lines(rig: Rig, writer: ScanWriter, session: Session) -> Generator[Line, No
     for controller in rig.scanner.controllers:
         controller.scans.add(info.id)
     try:
+        for doubt in _doubts(rig, info):
+            _warn(writer, session, doubt)
         plan = plan_sweeps(rig, info.raster)
         _approach(rig, info, writer.lines_stored)
         if plan is not None:
@@ -149,18 +130,38 @@ def _lines(rig: Rig, writer: ScanWriter, session: Session) -> Generator[Line, No
             yield line
     except BaseException as error:
         problems = _wind_up(rig, sweeper)
-        if not isinstance(error, EchotankError | drivers.InstrumentError | KeyboardInterrupt):
-            raise
-        raise _explained(error, problems, writer) from error
+        if isinstance(error, EchotankError | drivers.InstrumentError | OSError | KeyboardInterrupt):
+            raise _explained(error, problems, writer) from error
+        for problem in problems:
+            _warn(writer, session, problem)
+        raise
     for problem in _wind_up(rig, sweeper):
-        session.warn(problem)
-        with contextlib.suppress(FileError):
-            writer.note("warning", problem)
+        _warn(writer, session, problem)
+
+
+def _doubts(rig: Rig, info: ScanInfo) -> list[str]:
+    doubts = replaced_units(rig, info)
+    if idle := rig.idle_simulators():
+        doubts.append(
+            f'{" and ".join(idle)}: address = "sim" has no effect on the real instrument that records, so '
+            "the stored positions or settings are not those of the echoes"
+        )
+    return doubts
+
+
+def _warn(writer: ScanWriter, session: Session, message: str) -> None:
+    session.warn(message)
+    with contextlib.suppress(FileError):
+        writer.note("warning", message)
 
 
 def _wind_up(rig: Rig, sweeper: Sweeper | None) -> list[str]:
     """Make the rig safe, and then put back what sweeping changed. Returns what could not be confirmed."""
-    return rig.make_safe() + (sweeper.restore() if sweeper else [])
+    try:
+        unsafe = rig.make_safe()
+    finally:
+        unrestored = sweeper.restore() if sweeper else []
+    return unsafe + unrestored
 
 
 def _approach(rig: Rig, info: ScanInfo, index: int) -> None:
@@ -197,7 +198,7 @@ def _retaking(writer: ScanWriter, session: Session, index: int, error: Exception
 
 def _explained(error: BaseException, problems: list[str], writer: ScanWriter) -> ScanError:
     stopped = isinstance(error, ScanStopped | drivers.Cancelled | KeyboardInterrupt)
-    cause = "the scan was stopped" if stopped else str(error).rstrip(".")
+    cause = "the scan was stopped" if stopped else in_words(error).rstrip(".")
     with contextlib.suppress(FileError):
         writer.note("stop" if stopped else "fault", "; ".join([cause, *problems]), line=writer.lines_stored)
     state = f"Check the rig: {'; '.join(problems)}" if problems else "The axes and the pulser are stopped"

@@ -18,8 +18,9 @@ from .._setup.fields import unknown
 from .._setup.rig import Connection, RigSection
 from .front import ArrayFrontEnd, FrontEnd, PulseEcho, Settings, blaming
 from .reservation import reserved
+from .safety import Step, in_words, try_each
 from .scanner import Controller, Scanner
-from .tank import simulated
+from .tank import imitate_pulser, simulated
 from .transcripts import begin_transcripts, connect
 
 _log = logging.getLogger(__name__)
@@ -51,13 +52,20 @@ class Rig:
         self.cancel = cancel or threading.Event()
         self._drivers: dict[tuple[str, str], Any] = {}
         with ExitStack() as stack:
-            running = stack.enter_context(simulated(setup))
+            running, tank = stack.enter_context(simulated(setup))
+            given = rig_section(setup)
+            recorder = given.array or given.digitizer
+            # The virtual tank matters only where the echoes come from it.
+            self._tank = tank if recorder is not None and recorder.simulated else None
             self.section, self._transcripts = rig_section(running), transcripts
             stack.enter_context(reserved(self.section))
             if transcripts is not None:
                 begin_transcripts(transcripts, setup, running)
             found = {key: self._connect(key, part, stack) for key, part in self.section.connections().items()}
             controllers = [Controller(*pair) for pair in zip(self.section.axes, found.values(), strict=False)]
+            for controller, axes in zip(controllers, given.axes, strict=True):
+                if self._tank is not None and not axes.simulated:
+                    controller.follower = self._tank.place
             self.front: FrontEnd = (
                 ArrayFrontEnd(found["rig.array"])
                 if self.section.array
@@ -84,10 +92,23 @@ class Rig:
             dtype="int16", scale=self.record.scale, offset=self.record.offset, clip=self.record.clip
         )
 
+    @property
+    def imitates_pulser(self) -> bool:
+        """Whether the virtual tank gives the echoes, and knows of the pulser only the settings it is told."""
+        pulser = rig_section(self.setup).pulser
+        return self._tank is not None and pulser is not None and not pulser.simulated
+
+    def idle_simulators(self) -> list[str]:
+        """The keys of simulated instruments that have no effect on what a real one records."""
+        parts = rig_section(self.setup).connections()
+        return [key for key, part in parts.items() if part.simulated and self._tank is None]
+
     def configure(self, setup: Setup) -> None:
         """Apply the settings of ``setup``, whose connections must be this rig's."""
         section = rig_section(setup)
         self.front.configure(setup)
+        if self._tank is not None and self.imitates_pulser and isinstance(self.front, PulseEcho):
+            imitate_pulser(setup, self.front.pulser_settings, self._tank)
         self.scanner.limits = {str(axis): pair for axis, pair in section.limits.items()}
         self.setup = setup
 
@@ -116,15 +137,10 @@ class Rig:
 
     def make_safe(self) -> list[str]:
         """Stop every axis and the pulser, whatever else fails. Returns what could not be confirmed."""
-        steps: list[tuple[str, Callable[[], None]]] = [
+        steps: list[Step] = [
             (f"the {each.section.model} axes stopped", each.driver.stop) for each in self.scanner.controllers
         ]
-        problems = []
-        for what, step in [*steps, ("the pulser is off", lambda: self.front.set_enabled(False))]:
-            try:
-                step()
-            except drivers.InstrumentError as error:
-                problems.append(f"could not confirm that {what}: {error}")
+        problems = try_each([*steps, ("the pulser is off", lambda: self.front.set_enabled(False))])
         if self.section.pulser and self.section.pulser.by_hand:
             problems.append("the pulser is set by hand and goes on firing until you switch it off")
         return problems
@@ -153,8 +169,8 @@ class Rig:
         """A failure to close must hide neither a finished scan nor the fault that ended one."""
         try:
             instrument.close()
-        except drivers.InstrumentError as error:
-            self._warn(f"{key} could not be left as it was found: {error}")
+        except Exception as error:
+            self._warn(f"{key} could not be left as it was found: {in_words(error)}")
 
     def _check_axis_names(self, keys: list[str], controllers: list[Controller]) -> None:
         for key, controller in zip(keys, controllers, strict=False):

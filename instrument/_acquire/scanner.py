@@ -1,13 +1,13 @@
 """The axes of one or more controllers, as one scanner in the tank's x, y and z."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from echotank.drivers import Axes, AxisInfo
 
-from .._errors import ScanError
 from .._setup.rig import AxesSection
 from .._units import format_quantity
+from .safety import Refused
 
 _SLACK = 1e-9
 
@@ -18,6 +18,7 @@ class Controller:
     driver: Axes
     declared: bool = False
     scans: set[str] = field(default_factory=set)  # the ids of those that share the zero declared last
+    follower: Callable[[dict[str, float]], None] | None = None  # is told every position that is read
 
     @property
     def homed(self) -> bool:
@@ -25,7 +26,11 @@ class Controller:
         return self.driver.homed and (self.declared or self.section.homing == "switches")
 
     def in_tank(self, position: Mapping[str, float]) -> dict[str, float]:
-        return {axis: position[name] for axis, name in self.section.axes.items()}
+        """A ``position`` that the driver has just reported, under the tank's names for the axes."""
+        place = {str(axis): position[name] for axis, name in self.section.axes.items()}
+        if self.follower is not None:
+            self.follower(place)
+        return place
 
 
 class Scanner:
@@ -74,20 +79,20 @@ class Scanner:
         )
 
     def check(self, target: Mapping[str, float]) -> None:
-        """Raise ScanError if the scanner may not go to ``target``."""
+        """Raise Refused if the scanner may not go to ``target``."""
         for axis, value in target.items():
             if axis not in self.info:
-                raise ScanError(f"the rig has no {axis} axis; it has {', '.join(self.info)}")
+                raise Refused(f"the rig has no {axis} axis; it has {', '.join(self.info)}")
             low, high = self.allowed(axis)
             if not low - _SLACK <= value <= high + _SLACK:
                 place, lowest, highest = (format_quantity(each, "m", 7) for each in (value, low, high))
-                raise ScanError(f"{axis} = {place} is past the limits; allowed: {lowest} to {highest}")
+                raise Refused(f"{axis} = {place} is past the limits; allowed: {lowest} to {highest}")
 
     def move_to(self, target: Mapping[str, float], speed: float | None = None) -> dict[str, float]:
         """Move, and return the confirmed position of every axis."""
         self.check(target)
         if not self.homed:
-            raise ScanError("the axes are not homed, so their position is unknown; home them first")
+            raise Refused("the axes are not homed, so their position is unknown; home them first")
         for controller, share in self._shares(target):
             self._last.update(controller.in_tank(controller.driver.move_to(share, speed)))
         return dict(self._last)

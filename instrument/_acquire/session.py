@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
+import numpy as np
 from numpy.typing import NDArray
 
 from echotank.drivers import Cancelled
@@ -93,7 +94,7 @@ class Session:
         assert self._folder is not None, "claim a folder first"
         info, source = recording.info, recording.path
         place = {"folder": str(self._folder.absolute()), "source": source and str(source.absolute())}
-        self.feed.begin(recording, stored, warning=None, **place)
+        self.feed.begin(recording, stored, warning=None, imaging_fault=None, **place)
         try:
             if self._options.imaging:
                 flags = {
@@ -101,7 +102,9 @@ class Session:
                     "key": self._options.key,
                     "scheduler": self._options.scheduler,
                 }
-                self._imaging = ImagingSupervisor(self.feed.address, self._folder, flags, self.report)
+                self._imaging = ImagingSupervisor(
+                    self.feed.address, self._folder, flags, self.report, self._imaging_failed
+                )
             self.report(
                 {"event": "start", "lines_planned": info.lines_planned, "lines_stored": stored, **place}
             )
@@ -144,7 +147,9 @@ class Session:
         """Publish an A-scan for viewers, unless one has just been. Of a frame, the strongest is shown."""
         if time.monotonic() - self._ascan_at >= _ASCAN_INTERVAL:
             self._ascan_at = time.monotonic()
-            samples = samples[samples.max(axis=1).argmax()] if samples.ndim > 1 else samples
+            if samples.ndim > 1:
+                reach = np.maximum(samples.max(axis=1), -samples.min(axis=1).astype(float))
+                samples = samples[reach.argmax()]
             clip = coding.clip and [code * coding.scale + coding.offset for code in coding.clip]
             fields = {
                 "rate": timebase.rate,
@@ -187,6 +192,10 @@ class Session:
             self.feed.close()
         if isinstance(error, Cancelled):
             raise ScanStopped("stopped while the rig was being made ready; no line was taken") from error
+
+    def _imaging_failed(self, cause: str) -> None:
+        self.feed.update(imaging_fault=cause)
+        self.report({"event": "warning", "message": f"imaging has stopped: {cause}"})
 
     def _on_pause(self, request: Message) -> None:
         if self.feed.status["state"] not in ("scanning", "paused"):

@@ -1,6 +1,5 @@
 """A rig kept connected for an operator, who drives it through the control socket."""
 
-import math
 import threading
 import time
 import zlib
@@ -10,20 +9,24 @@ from typing import Any
 
 from echotank import drivers
 
-from .._errors import EchotankError, ScanError, ScanStopped, StreamError
+from .._errors import EchotankError, ScanError, ScanStopped, SetupError, StreamError
 from .._scanfile import file_size
-from .._setup import Setup, setup_from_text
+from .._setup import Setup, edited, setup_from_text
 from .._stream.messages import Message
-from .engine import image_if_finished, plan_scan, resume_scan, setup_to_resume, start_scan
+from .engine import image_if_finished, plan_scan, resume_scan, start_scan
 from .plan import estimate_duration
 from .reference import reference_traces, store_reference
+from .resuming import on_loaded_rig, stored_setup
 from .rig import Rig, rig_section
+from .safety import Refused, in_words, refusing
 from .session import RunOptions, Session
+from .station_requests import lengths, move, virtual_part, wiring
 
 Job = Callable[[], object]
 
 _LIVE_INTERVAL = 0.05
 _UNATTENDED = 5.0  # seconds without a viewer, after which an idle pulser is switched off
+_SENT = "the change sent to the station"
 
 
 class Station:
@@ -100,21 +103,24 @@ class Station:
             self._session.cancel.wait(_LIVE_INTERVAL if self._live else 0.01)
 
     def _attempt(self, job: Job, *, describe: bool = True) -> None:
-        """Run ``job``. After a failure or a stop the rig is made safe, and the station carries on."""
+        """Run ``job``. A refusal changes nothing. After a failure or a stop the rig is made safe."""
         try:
             self._session.checkpoint()
-            job()
+            try:
+                job()
+            except Refused as refusal:
+                self._feed.update(fault=str(refusal))
             if describe:
                 self._describe_rig()
-        except (EchotankError, drivers.InstrumentError, OSError) as error:
-            problems = [] if isinstance(error, ScanStopped | drivers.Cancelled) else [str(error)]
+        except Exception as error:  # a driver of another package can raise anything
+            problems = [] if isinstance(error, ScanStopped | drivers.Cancelled) else [in_words(error)]
             problems += self._rig.make_safe() if self._rig else []
             self._live = False
             self._session.cancel.clear()
             self._feed.update(live=False, **({"fault": "; ".join(problems)} if problems else {}))
             try:
                 self._describe_rig()
-            except drivers.InstrumentError:
+            except Exception:
                 self._feed.update(homed=False, position=None)
 
     def _halt(self) -> None:
@@ -161,7 +167,7 @@ class Station:
 
     def _connect(self, setup: Setup) -> None:
         self._disconnect()
-        self._rig = Rig(setup, self._session.cancel)
+        self._rig = Rig(setup, self._session.cancel, warn=self._session.warn)
         self._revision += 1
 
     def _disconnect(self) -> None:
@@ -173,17 +179,20 @@ class Station:
         before = self.rig.setup
         try:
             self.rig.configure(setup)
-        except (EchotankError, drivers.Cancelled):
-            if self._session.cancel.is_set():  # the stop comes first, but half a change must not stay
+        except Exception as error:
+            stopped = self._session.cancel.is_set()
+            if stopped:  # the stop comes first, but half a change must not stay
                 self.rig.make_safe()
                 self._session.cancel.clear()
             self.rig.configure(before)
+            if isinstance(error, SetupError) and not stopped:
+                raise Refused(f"{error}. The settings are as they were") from error
             raise
         self._revision += 1
 
     def _take(self, setup: Setup, *, afresh: bool) -> None:
         """Use ``setup``. The same instruments stay connected, so the axes keep their coordinates."""
-        if afresh or self._rig is None or _wiring(setup) != _wiring(self._rig.setup):
+        if afresh or self._rig is None or wiring(setup) != wiring(self._rig.setup):
             self._connect(setup)
         else:
             self._configure(setup)
@@ -199,8 +208,8 @@ class Station:
         return load
 
     def _change(self, request: Message) -> Job:
-        setup = self.rig.setup.replace(dict(request["changes"]))
-        if _wiring(setup) != _wiring(self.rig.setup):
+        setup = edited(self.rig.setup, dict(request["changes"]), str(request.fields.get("source", _SENT)))
+        if wiring(setup) != wiring(self.rig.setup):
             raise StreamError("that changes which instruments are connected; load the set-up instead")
         return lambda: self._configure(setup)
 
@@ -214,12 +223,12 @@ class Station:
         return switch
 
     def _jog(self, request: Message) -> Job:
-        rig, delta = self.rig, _lengths(request, "delta")
-        return lambda: rig.scanner.jog(delta, _speed(rig))
+        rig, delta = self.rig, lengths(request, "delta")
+        return lambda: move("the jog", rig.scanner.jog, delta, rig)
 
     def _goto(self, request: Message) -> Job:
-        rig, target = self.rig, _lengths(request, "position")
-        return lambda: rig.scanner.travel_to(target, _speed(rig))
+        rig, target = self.rig, lengths(request, "position")
+        return lambda: move("the move to the point", rig.scanner.travel_to, target, rig)
 
     def _capture(self, request: Message) -> Job:
         rig, path = self.rig, Path(request["path"]).absolute()
@@ -228,38 +237,53 @@ class Station:
             rig.front.set_enabled(True)
             traces = reference_traces(rig)
             rig.front.set_enabled(self._live)
-            store_reference(path, rig, traces)
+            with refusing():
+                store_reference(path, rig, traces)
             self._configure(rig.setup.replace({"imaging": {"reference": str(path)}}))
 
         return capture
 
     def _start(self, request: Message) -> Job:
         rig, folder = self.rig, Path(request["folder"])
-        return lambda: self._scan(lambda: start_scan(rig, folder, self._session))
+        return lambda: self._scan(lambda accepted: start_scan(rig, folder, self._session, accepted=accepted))
 
     def _resume(self, request: Message) -> Job:
         folder, at_origin = Path(request["folder"]), request.fields.get("at_origin") is True
-        setup = setup_to_resume(folder, None)
+        setup = stored_setup(folder)
 
-        def resume() -> None:
+        def resume(accepted: Callable[[], None]) -> None:
             # This claims the folder before connecting, which would reset a rig that is still scanning.
             if image_if_finished(folder, self._session):
                 return
-            self._take(setup, afresh=self._rig is None or setup.simulation != self._rig.setup.simulation)
+            wanted = setup if self._rig is None else on_loaded_rig(setup, self._rig.setup)
+            accepted()
+            self._take(
+                wanted, afresh=self._rig is None or virtual_part(wanted) != virtual_part(self._rig.setup)
+            )
             resume_scan(self.rig, folder, self._session, at_origin=at_origin)
 
         return lambda: self._scan(resume)
 
-    def _scan(self, scan: Job) -> None:
-        """Run ``scan``. Its imaging ends, and its folder is released, while the operator carries on."""
-        if self._live:
-            self.rig.front.set_enabled(False)
-        self._live = False
-        self._feed.update(live=False)
+    def _scan(self, scan: Callable[[Callable[[], None]], None]) -> None:
+        """Run ``scan``, which calls its argument once nothing is left to refuse it for.
+
+        Its imaging ends, and its folder is released, while the operator carries on.
+        """
+        begun = False
+
+        def accepted() -> None:
+            nonlocal begun
+            begun = True
+            if self._live:
+                self.rig.front.set_enabled(False)
+            self._live = False
+            self._feed.update(live=False)
+
         while self._settling.is_alive():
             self._session.checkpoint(wait=0.02)
         try:
-            scan()
+            with refusing(lambda: not begun):
+                scan(accepted)
         finally:
             self._settling = threading.Thread(target=self._settle, name="echotank-settling", daemon=True)
             self._settling.start()
@@ -278,22 +302,3 @@ class Station:
             if self._job is not None:
                 raise StreamError(f"the rig is busy {self._job[0]}; stop it first")
             self.quit()
-
-
-def _wiring(setup: Setup) -> list[dict[str, Any]]:
-    keys = {"model", "address", "options", "simulator", "axes", "homing"}
-    return [part.model_dump(include=keys) for part in rig_section(setup).connections().values()]
-
-
-def _speed(rig: Rig) -> float | None:
-    return rig.setup.scan.speed if rig.setup.scan else None
-
-
-def _lengths(request: Message, key: str) -> dict[str, float]:
-    values = request[key]
-    if not (
-        isinstance(values, dict)
-        and all(type(v) in (int, float) and math.isfinite(v) for v in values.values())
-    ):
-        raise StreamError(f"{key} must map axis names to finite numbers of metres")
-    return {str(axis): float(value) for axis, value in values.items()}

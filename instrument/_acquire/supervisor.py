@@ -11,12 +11,16 @@ from typing import Any
 from .._files import partial_name
 from .._folder import IMAGE_NAME
 from .._launch import launch
+from .safety import in_words
 
 _MOST_STARTS = 20
 
 
 class ImagingSupervisor:
-    """Starts ``echotank serve``, passes its events on, and starts it again if it is killed."""
+    """Starts ``echotank serve``, passes its events on, and starts it again if it is killed.
+
+    ``failed`` is told at once why there will be no image.
+    """
 
     def __init__(
         self,
@@ -24,7 +28,9 @@ class ImagingSupervisor:
         folder: Path,
         flags: Mapping[str, object],
         report: Callable[[dict[str, Any]], None],
+        failed: Callable[[str], None],
     ) -> None:
+        self._failed = failed
         self._arguments = ["serve", address, f"--out={folder}", "--json", "--child"]
         self._arguments += [f"--{name}={value}" for name, value in flags.items() if value is not None]
         self._report, self._unfinished = report, partial_name(folder / IMAGE_NAME)
@@ -62,8 +68,14 @@ class ImagingSupervisor:
             self._failure = f"its process was killed {_MOST_STARTS} times; is memory short?"
         except OSError as error:
             self._failure = f"its process cannot be started: {error}"
+        except Exception as error:
+            self._failure = f"its process cannot be followed: {in_words(error)}"
         finally:
-            self._ended.set()
+            try:
+                if self._failure is not None:
+                    self._failed(self._failure)
+            finally:
+                self._ended.set()
 
     def _run_once(self) -> bool:
         """Run one imaging process to its end, and say whether another is needed."""
@@ -87,6 +99,4 @@ class ImagingSupervisor:
             process.wait()
         if process.returncode == 1 and last_words:
             self._failure = self._failure or last_words
-        if self._failure is not None:
-            self._report({"event": "warning", "message": f"imaging has stopped: {self._failure}"})
         return process.returncode != 0 and self._failure is None and not self._abandoned

@@ -127,6 +127,10 @@ def plan_sweeps(rig: Rig, raster: Raster) -> SweepPlan | None:
     axes, name = controller.driver, controller.section.axes[raster.along]
     if name not in axes.sweep_axes:
         raise _unable(rig, f"the {controller.section.model} driver cannot sweep its axis {name}")
+    if controller.follower is not None:
+        raise _unable(rig, "the virtual tank follows axes that are not its own only from stop to stop")
+    if rig.imitates_pulser and not rig.section.pulser.by_hand:
+        raise _unable(rig, "the virtual tank does not model when a pulser fires that is not its own")
     if (limits := pulse_echo(rig).digitizer.segment_limits()) is None:
         raise _unable(rig, f"the {rig.section.digitizer.model} has no segmented memory for this record")
     axis, averages = axes.info[name], rig.record.averages

@@ -14,6 +14,7 @@ from .._setup.fields import fold_key, unknown
 from .._setup.rig import AxesSection, Connection, PulserSection
 from .._units import parse_if_quantity
 from .specimen import specimen, transducer
+from .unmodelled import check_instrument, check_specimen, fittings
 
 
 def virtual_tank(setup: Setup) -> simulators.VirtualTank:
@@ -39,7 +40,7 @@ def serve_rig(setup: Setup, tank: simulators.VirtualTank, *, everything: bool = 
     shared: dict[str, Any] = {}
     for key, part in setup.rig.connections().items() if setup.rig else ():
         if isinstance(part, PulserSection) and part.by_hand:
-            _set_by_hand(setup, part, tank)
+            imitate_pulser(setup, part.settings(), tank)
         elif part.simulated or everything:
             # One instrument may be both pulser and digitizer; two controllers of one model stay two.
             name = key if isinstance(part, AxesSection) else part.model
@@ -67,13 +68,13 @@ def with_addresses(setup: Setup, addresses: dict[str, str]) -> Setup:
 
 
 @contextlib.contextmanager
-def simulated(setup: Setup) -> Iterator[Setup]:
-    """Run the simulators that ``setup`` asks for, and give a set-up that connects to them."""
+def simulated(setup: Setup) -> Iterator[tuple[Setup, simulators.VirtualTank | None]]:
+    """Run the simulators that ``setup`` asks for. Gives a set-up that connects to them, and their tank."""
     if setup.rig is None or not any(part.simulated for part in setup.rig.connections().values()):
-        yield setup
+        yield setup, None
         return
     with _simulation(setup, everything=False) as rig:
-        yield rig.setup
+        yield rig.setup, rig.tank
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,9 @@ def simulate(setup: Setup | str | os.PathLike[str]) -> contextlib.AbstractContex
 def _simulation(setup: Setup, *, everything: bool) -> Iterator[SimulatedRig]:
     if setup.rig is None:
         raise setup_error(setup, "rig", "is missing, so there is nothing to simulate")
+    recorder = setup.rig.array or setup.rig.digitizer
+    if everything or (recorder is not None and recorder.simulated):
+        check_specimen(setup)
     with virtual_tank(setup) as tank:
         started = serve_rig(setup, tank, everything=everything)
         roles = {key.removeprefix("rig."): simulator for key, simulator in started.items()}
@@ -109,8 +113,9 @@ def _simulation(setup: Setup, *, everything: bool) -> Iterator[SimulatedRig]:
         yield SimulatedRig(tank, roles, with_addresses(setup, addresses))
 
 
-def _set_by_hand(setup: Setup, part: PulserSection, tank: simulators.VirtualTank) -> None:
-    settings = asdict(part.settings())
+def imitate_pulser(setup: Setup, used: drivers.PulserSettings, tank: simulators.VirtualTank) -> None:
+    """Make the tank fire as a pulser does that has no simulator in it."""
+    settings = asdict(used)
     prf = settings.pop("prf")
     try:
         tank.set_pulser(simulators.Excitation(**settings), prf)
@@ -120,8 +125,10 @@ def _set_by_hand(setup: Setup, part: PulserSection, tank: simulators.VirtualTank
 
 def _serve(setup: Setup, key: str, part: Connection, tank: simulators.VirtualTank) -> Any:
     wiring = {name: axis for axis, name in part.axes.items()} if isinstance(part, AxesSection) else None
+    check_instrument(setup, key, part)
+    fitted = fittings(setup, key, part)
     try:
         options: Any = {fold_key(name): parse_if_quantity(value) for name, value in part.simulator.items()}
-        return tank.serve(part.model, wiring=wiring, **options)
+        return tank.serve(part.model, wiring=wiring, **fitted, **options)
     except (ValueError, TypeError, OSError) as error:
         raise setup_error(setup, f"{key}.simulator", str(error)) from error

@@ -2,6 +2,7 @@
 
 from .document import (
     Setup,
+    edited,
     load_setup,
     load_tables,
     overridden,
@@ -14,6 +15,7 @@ from .document import (
 
 __all__ = [
     "Setup",
+    "edited",
     "load_setup",
     "load_tables",
     "overridden",

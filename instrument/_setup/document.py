@@ -2,7 +2,7 @@
 
 import os
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self
 
@@ -57,12 +57,14 @@ class Setup(Section):
 
     _source: str = PrivateAttr("the set-up")
     _stored: bool = PrivateAttr(False)
+    _edits: dict[str, str] = PrivateAttr(default_factory=dict)  # the source of each key that has its own
 
     def replace(self, changes: Mapping[str, Any], *, source: str | None = None) -> "Setup":
         """A copy with ``changes``, nested and with units as in a file. Tables merge; None removes a key."""
-        return setup_from_tables(
-            _merged(tables_of(self), changes), source or self._source, stored=self._stored
-        )
+        tables = _merged(tables_of(self), changes)
+        changed = setup_from_tables(tables, source or self._source, stored=self._stored)
+        changed._edits = self._edits
+        return changed
 
     def to_toml(self) -> str:
         """The text of a set-up file that reads back as this set-up."""
@@ -127,6 +129,22 @@ def overridden(setup: Setup, overrides: Iterable[tuple[str, Mapping[str, Any]]])
     return setup
 
 
+def edited(setup: Setup, changes: Mapping[str, Any], source: str) -> Setup:
+    """``setup`` with ``changes``. Their keys are blamed on ``source``, now and later, and no other is."""
+    changed = setup.replace(changes, source=source)
+    changed._source = setup._source
+    changed._edits = setup._edits | dict.fromkeys(_keys_in(changes), source)
+    return changed
+
+
+def _keys_in(tables: Mapping[str, Any]) -> Iterator[str]:
+    for name, value in tables.items():
+        if isinstance(value, Mapping):
+            yield from (f"{fold_key(name)}.{key}" for key in _keys_in(value))
+        else:
+            yield fold_key(name)
+
+
 def save_setup(setup: Setup, path: Path) -> None:
     write_atomically(path, setup.to_toml().encode())
 
@@ -138,7 +156,12 @@ def tables_of(section: Section) -> dict[str, Any]:
 
 def setup_error(setup: Setup, key: str, message: str) -> SetupError:
     """An error about a key whose fault shows only when the set-up is used."""
-    return SetupError(f"{setup._source}: {key}: {message}")
+    sources = [source for name, source in setup._edits.items() if _holds(name, key) or _holds(key, name)]
+    return SetupError(f"{sources[-1] if sources else setup._source}: {key}: {message}")
+
+
+def _holds(outer: str, key: str) -> bool:
+    return key == outer or key.startswith((f"{outer}.", f"{outer}["))
 
 
 def _parse(text: str, source: str) -> dict[str, Any]:

@@ -1,0 +1,84 @@
+"""Settings that the virtual tank does not model. They are refused, as its echoes would only look right."""
+
+from typing import Any
+
+from .._setup import Setup, setup_error
+from .._setup.fields import fold_key
+from .._setup.rig import ArraySection, Connection
+
+# The driver options that describe a unit or its cables, which its simulator is built to match.
+_FITTINGS = {
+    "dpr300": ("bandwidth", "max_voltage"),
+    "galil": ("step",),
+    "vxm": ("step",),
+    "micropulse": ("channel",),
+}
+_SCOPE_FITTINGS = ("channel", "trigger")
+
+
+def is_pitch_catch(setup: Setup) -> bool:
+    return setup.rig is not None and "source" in setup.rig.axis_names()
+
+
+def check_specimen(setup: Setup) -> None:
+    """Refuse keys that belong to another kind of virtual tank than the one this set-up gets."""
+    chosen = setup.simulation
+    layers = list(enumerate(setup.part.layers if setup.part else (), 1))
+    grain = {f"part.layers[{number}].grain": layer.grain for number, layer in layers}
+    given: dict[str, object]
+    if is_pitch_catch(setup):
+        scan = "a pitch-catch scan"
+        given = {
+            "simulation.flaws": chosen.flaws,
+            "simulation.tilt": any(chosen.tilt),
+            "simulation.water_path": chosen.water_path,
+            "simulation.y": chosen.y,
+            **grain,
+            **{f"part.layers[{number}].attenuation": layer.attenuation for number, layer in layers},
+        }
+    else:
+        is_array = bool(setup.probe.elements or setup.probe.centres)
+        scan = "an array" if is_array else "a pulse-echo scan"
+        given = {
+            "simulation.shapes": chosen.shapes,
+            "simulation.free": chosen.free,
+            "part.wave": setup.part is not None and setup.part.wave != "acoustic",
+            **(grain if is_array else {}),
+        }
+    for key, value in given.items():
+        if value:
+            raise setup_error(setup, key, f"the virtual tank does not model this for {scan}; leave it out")
+
+
+def check_instrument(setup: Setup, key: str, part: Connection) -> None:
+    """Refuse a setting that the simulator of ``part``, at the set-up's ``key``, cannot act on."""
+    options = vars(part.driver_options())
+    swept = setup.scan is not None and setup.scan.mode == "continuous"
+    if part.model == "dpr300" and options["receiver"] == "through" and not is_pitch_catch(setup):
+        name, lacking = "options.receiver", "through-transmission"
+    elif part.model == "dpr300" and options["trigger"] == "external" and not swept:
+        name, lacking = "options.trigger", "an external trigger, but for that of a continuous scan"
+    elif part.model == "micropulse" and options["receive_channel"] not in (None, options["channel"]):
+        name, lacking = "options.receive_channel", "a second probe that receives"
+    elif part.model == "micropulse" and is_pitch_catch(setup):
+        name, lacking = "model", "a MicroPulse in a pitch-catch scan"
+    elif isinstance(part, ArraySection) and part.first_channel != 1:
+        name, lacking = "first_channel", "an array that starts on another channel than 1"
+    else:
+        return
+    remedy = "change this for the simulation, or give the real instrument's address"
+    raise setup_error(setup, f"{key}.{name}", f"the virtual tank does not model {lacking}; {remedy}")
+
+
+def fittings(setup: Setup, key: str, part: Connection) -> dict[str, Any]:
+    """Simulator options that make it the unit which the driver is told of, unless ``simulator`` has them."""
+    names = _FITTINGS.get(part.model, _SCOPE_FITTINGS if key == "rig.digitizer" else ())
+    wanted = set(map(fold_key, part.options)) - set(map(fold_key, part.simulator))
+    options = vars(part.driver_options())
+    found = {name: options[name] for name in names if name in wanted}
+    if "step" in found:
+        found["step"], *others = set(found["step"].values())
+        if others:
+            problem = "the virtual tank does not model steps that differ between the axes of one controller"
+            raise setup_error(setup, f"{key}.options.step", f"{problem}; make them equal for the simulation")
+    return found
