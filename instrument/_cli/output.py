@@ -10,6 +10,7 @@ import queue
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Annotated, Any
 
@@ -17,6 +18,7 @@ import typer
 
 from .._errors import EchotankError, ScanStopped
 from .._signals import interruptible
+from .._text import EncodingGuess
 from .._units import tilts_in_words
 
 Command = Callable[..., None]
@@ -141,7 +143,7 @@ def reporting(command: Command) -> Command:
     def run(as_json: bool, **arguments: Any) -> None:
         output = Output(as_json)
         try:
-            with contextlib.closing(output):
+            with contextlib.closing(output), _showing_guesses(output):
                 command(output=output, **arguments)
         except (Exception, KeyboardInterrupt) as error:
             if os.environ.get("ECHOTANK_DEBUG") or isinstance(error, typer.Exit | typer.BadParameter):
@@ -155,6 +157,22 @@ def reporting(command: Command) -> Command:
 
     flag = inspect.Parameter("as_json", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=Json)
     return with_options(command, "output", [flag], run)
+
+
+@contextlib.contextmanager
+def _showing_guesses(output: Output) -> Iterator[None]:
+    """Print a doubt about a text file like any other warning."""
+    usual = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *place: Any) -> None:
+        if category is EncodingGuess:
+            output.warn(str(message))
+        else:
+            usual(message, category, *place)
+
+    with warnings.catch_warnings(action="default", category=EncodingGuess):
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield
 
 
 def _explain(error: BaseException) -> str:
