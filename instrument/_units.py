@@ -10,8 +10,15 @@ _INCH = 0.0254
 _DEGREE = math.pi / 180
 _PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6, "G": 1e9}
 _LENGTHS = {
-    "m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9, "in": _INCH, '"': _INCH,
-    "mil": _INCH / 1000, "ft": 12 * _INCH,
+    "m": 1.0,
+    "cm": 1e-2,
+    "mm": 1e-3,
+    "um": 1e-6,
+    "nm": 1e-9,
+    "in": _INCH,
+    '"': _INCH,
+    "mil": _INCH / 1000,
+    "ft": 12 * _INCH,
 }
 _TIMES = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12, "min": 60.0}
 

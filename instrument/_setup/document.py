@@ -1,6 +1,8 @@
 """A whole set-up: reading it, saying what is wrong with it, overriding parts of it and writing it."""
 
+import json
 import os
+import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -99,10 +101,24 @@ def load_tables(path: Path) -> dict[str, Any]:
     for name, section in tables.items():
         for key, value in section.items() if isinstance(section, dict) else ():
             named = (fold_key(name), fold_key(key)) in _FILE_KEYS and isinstance(value, str)
-            places = (path.parent / value, Path(value)) if named else ()
-            if found := next(filter(os.path.exists, places), None):
-                section[key] = str(found.absolute())
+            if named:
+                section[key] = _located(value, path, f"{name}.{key}")
     return tables
+
+
+def _located(name: str, setup: Path, key: str) -> str:
+    """The file ``name``, beside the ``setup`` or in the working folder. A Windows path works anywhere."""
+    spellings = (name, name.replace("\\", "/"))
+    places = [folder / spelling for spelling in spellings for folder in (setup.parent, Path())]
+    if found := next(filter(os.path.exists, places), None):
+        return str(found.absolute())
+    if re.search(r"[\0-\x1f]", name):
+        typed = json.dumps(name, ensure_ascii=False)[1:-1].replace("\\\\", "\\")
+        raise SetupError(
+            f"{setup}: {key}: between double quotes a backslash starts a control character; "
+            f"write Windows paths in single quotes, like '{typed}'"
+        )
+    return name
 
 
 def setup_from_text(text: str, source: str, *, stored: bool = False) -> Setup:

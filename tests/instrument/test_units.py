@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from echotank.instrument import SetupError, load_setup
 from echotank.instrument._text import EncodingGuess, decode_text, read_text
 from echotank.instrument._units import format_quantity, parse_quantity
 from support.files import cli
@@ -149,3 +150,18 @@ def test_a_command_prints_the_warning_about_a_code_page(tmp_path):
     (tmp_path / "s.toml").write_bytes("[job]\ntitle = 'Образец'\n".encode("cp1251"))
     message = cli("info", tmp_path / "none.h5", "--setup", tmp_path / "s.toml").stderr
     assert message.startswith(f"warning: {tmp_path / 's.toml'}: is not in UTF-8")
+
+
+@pytest.mark.parametrize("name", [r"refs\ref.csv", r"C:\tank\new.csv", r"C:\Users\echo.csv"])
+def test_a_windows_path_in_double_quotes_gets_the_hint(tmp_path, name):
+    (tmp_path / "s.toml").write_text(f'[imaging]\nreference = "{name}"\n')
+    with pytest.raises(SetupError, match="Windows paths in single quotes") as caught:
+        load_setup(tmp_path / "s.toml")
+    assert str(caught.value).isprintable()
+
+
+def test_a_relative_windows_path_is_found_on_any_system(tmp_path):
+    (tmp_path / "refs").mkdir()
+    (tmp_path / "refs" / "ref.csv").touch()
+    (tmp_path / "s.toml").write_text("[imaging]\nreference = 'refs\\ref.csv'\n")
+    assert load_setup(tmp_path / "s.toml").imaging.reference == str(tmp_path / "refs" / "ref.csv")
