@@ -28,7 +28,8 @@ from .mira import is_mira, open_mira
 from .nde import CHUNK_CACHE, is_nde, open_nde
 from .plain import open_plain
 from .raw import Bytes
-from .scope import open_traces, trace_files
+from .scope import open_traces
+from .scope_folder import trace_files
 from .scope_table import UNKNOWN
 from .sdt import SDT, open_sdt
 from .synaptus import is_synaptus, open_synaptus

@@ -1,8 +1,10 @@
 """The rows and columns of an oscilloscope's CSV export, however a spreadsheet has saved it since."""
 
 import csv
+import functools
 import io
 import itertools
+import re
 from array import array
 from collections import Counter
 from dataclasses import dataclass
@@ -14,6 +16,7 @@ UNKNOWN = "is not a scan of any known format"
 _DELIMITERS = (";", "\t", ",", "|", " ")
 _TAIL_CHARACTERS, _TAIL_ROWS = 2**16, 40
 _MOST_HEADING_ROWS, _SETTING_ROWS = 1000, 40
+_CHANNEL = re.compile(r"(?i)ch(annel)?\s*(\d{1,2}|[a-h]\b)")
 
 Row = list[str]
 
@@ -30,6 +33,34 @@ class Table:
     lines: NDArray[np.int64]
     heading: list[Row]
     beside: list[Row]
+
+    @functools.cached_property
+    def settings(self) -> dict[str, str]:
+        """Names in lower case, with what follows an equals sign, stands to their right, or (Rigol) below."""
+        settings: dict[str, str] = {}
+        for row, below in itertools.pairwise(self.heading):
+            pairs = zip(row, below, strict=False)
+            settings |= {
+                n.lower(): v
+                for n, v in pairs
+                if n.lower() in ("start", "increment") and number(v) is not None
+            }
+        for row in (*self.heading, *self.beside):
+            for cell, right in zip(row, [*row[1:], ""], strict=False):
+                name, _, value = cell.replace(":", "=").partition("=")
+                settings.setdefault(name.strip("#% ").lower(), value.strip() or right.strip())
+        return settings
+
+    def titles(self, place: int) -> list[str]:
+        """The two cells above the column of ``values`` at ``place``, which may hold its name and its unit."""
+        column = self.columns[place]
+        return [row[column] for row in self.heading[-2:] if column < len(row)]
+
+    def channel_name(self, place: int) -> str:
+        """Like "CH1", or empty."""
+        column = self.columns[place]
+        names = (_CHANNEL.match(row[column]) for row in self.heading if column < len(row))
+        return next((name[0] for name in names if name), "")
 
 
 def number(cell: str) -> float | None:

@@ -163,3 +163,141 @@ def test_a_trace_serves_as_the_reference_echo(measured, tmp_path):
 def test_words_in_any_code_page_do_not_get_in_the_way(path):
     path.write_bytes("試験片、第一\0\n".encode("cp932") + text(rows("seconds")).encode())
     assert read(path)[1][0, 0] == pytest.approx(VOLTS)
+
+
+def columns(heading, *values, form="{:.9g}"):
+    lines = (",".join(form.format(value) for value in row) for row in zip(*values, strict=True))
+    return "\n".join([heading, *lines, ""])
+
+
+@pytest.mark.parametrize("data", [{}, {"rate": "25 MHz"}])
+@pytest.mark.parametrize(
+    ("heading", "values"),
+    [
+        ("Sample,Time(S),CH1(V)", (range(60), TIMES, VOLTS)),
+        (",t,v", (range(1, 61), TIMES, VOLTS)),
+        ("", (range(60), TIMES, VOLTS)),
+        ("CH1,Time (us)", (VOLTS, TIMES * 1e6)),
+        ("Time (ns),Index,Volts", (TIMES * 1e9, range(60), VOLTS)),
+    ],
+)
+def test_the_times_and_the_signal_are_found_in_any_column(path, heading, values, data):
+    path.write_text(columns(heading, *values))
+    info, samples, _, notes = read(path, data=data)
+    assert samples[0, 0] == pytest.approx(VOLTS)
+    assert (info.timebase.rate, info.timebase.delay) == pytest.approx((25e6, 4e-6))
+    assert notes == ""
+
+
+def test_channels_with_times_of_their_own_or_with_none(path):
+    path.write_text(columns("Time,CH1,Time,CH2", TIMES, -VOLTS, TIMES + 1e-6, VOLTS))
+    info, samples, _, _ = read(path, data={"number": 2})
+    assert (info.timebase.delay, *samples[0, 0]) == pytest.approx((5e-6, *VOLTS))
+    path.write_text(columns("CH1,CH2", VOLTS, -VOLTS))
+    assert read(path, data={"rate": "25 MHz"})[1][0, 0] == pytest.approx(VOLTS)
+
+
+@pytest.mark.parametrize("start", [4e-6, 4.03e-6, 9.1e-6, -1e-6])
+@pytest.mark.parametrize("form", ["{:.1e}", "{:.7f}"])
+def test_rounded_times_are_read_where_the_rate_is_known(path, start, form):
+    body = "".join(f"{form.format(start + n / 25e6)},{volt}\n" for n, volt in enumerate(VOLTS))
+    for header, data in (
+        ("Sample Interval,4e-8\n", {}),
+        ("Sample Rate: 25 MSa/s\n", {}),
+        ("", {"rate": "25 MHz"}),
+    ):
+        path.write_text(f"{header}Time,CH1\n{body}")
+        info, samples, _, notes = read(path, data=data)
+        assert (info.timebase.rate, notes) == (25e6, "")
+        assert info.timebase.delay == pytest.approx(start, abs=2e-8)
+        assert samples[0, 0] == pytest.approx(VOLTS)
+    assert "only rounded" in refusal(path)
+    assert "even steps" in refusal(path, data={"rate": "50 MHz"})
+
+
+def test_a_rate_that_contradicts_the_times_is_noted(path):
+    path.write_text(text(rows("seconds")))
+    assert "sampled at 25 MHz, but [data] rate = 50 MHz" in read(path, data={"rate": "50 MHz"})[3]
+
+
+def folder_of(folder, names):
+    """Each file holds its own place in ``names``, from 1, in its second sample."""
+    for number, name in enumerate(names, 1):
+        (folder / f"{name}.csv").write_text(columns("Time,CH1", TIMES[:4], [0, number, 0, 0]))
+    return folder
+
+
+STEP = {"x_step": "0.5 mm"}
+
+
+@pytest.mark.parametrize(
+    ("names", "data", "first"),
+    [
+        ("x-1.0mm x-0.5mm x0.0mm x0.5mm x1.0mm", {}, -1),
+        ("x-1.0mm x-0.5mm x0.0mm x0.5mm x1.0mm", STEP | {"x_start": "-1 mm"}, -1),
+        ("x-1.0mm x-0.5mm x0.0mm x0.5mm x1.0mm", {"x_step": "-0.5 mm", "x_start": "1 mm"}, -1),
+        ("-1 -0,5 0 +0,5 +1", STEP, -1),
+        ("pos_m1p0 pos_m0p5 pos_0p0 pos_p0p5 pos_p1p0", STEP, -1),
+        ("x--1mm x--0.5mm x-0mm x-0.5mm", {}, -1),
+        ("x=-3mm x=-2.5mm x=-2mm", {}, -3),
+        ("x-3mm x-2.5mm x-2mm", {"x_start": "-3 mm"}, -3),
+        ("5MHz_500um 5MHz_1mm 5MHz_1.5mm 5MHz_0.2cm", {}, 0.5),
+        ("9.5 10 10.5 11", STEP, 9.5),
+        ("003_x1mm 002_x1.5mm 001_x2mm", {}, 1),
+        ("scan-8 scan-9 scan-10", STEP, 0),
+        ("2024-01-05_n8 2024-01-05_n9 2024-01-05_n10", STEP, 0),
+        ("C1Trace00010 C1Trace00020 C1Trace00030", STEP, 0),
+        ("trace trace(2) trace(3)", STEP, 0),
+    ],
+)
+def test_names_are_read_as_people_write_numbers(tmp_path, names, data, first):
+    names = names.split()
+    _, samples, positions, notes = read(folder_of(tmp_path, names), data=data)
+    assert samples[0, :, 1].tolist() == list(range(1, len(names) + 1))
+    assert positions[0, :, 0] * 1e3 == pytest.approx(first + 0.5 * np.arange(len(names)))
+    assert notes == ""
+
+
+@pytest.mark.parametrize("names", ["tek0000 tek0001 tek0004 tek0005", "0mm 0.5mm 2mm 2.5mm"])
+def test_a_missing_file_leaves_a_gap(tmp_path, names):
+    _, samples, _, notes = read(folder_of(tmp_path, names.split()), data=STEP)
+    assert samples[0, :, 1].tolist() == [1, 2, 0, 0, 3, 4]
+    assert f"2 of 6 files are missing (after {names.split()[1]}.csv)" in notes
+
+
+def test_two_coordinates_make_a_raster(tmp_path):
+    names = [f"X{x}mm_Y{y}in" for y in ("-0.5", "0") for x in (-2, 0, 2)]
+    _, samples, positions, notes = read(folder_of(tmp_path, names[:-1]))
+    assert samples[:, :, 1].tolist() == [[1, 2, 3], [4, 5, 0]]
+    assert positions[0, 0] == pytest.approx((-2e-3, -12.7e-3, 0))
+    assert "1 of 6" in notes
+
+
+def test_two_counters_make_lines_with_their_gaps(tmp_path):
+    folder_of(tmp_path, ["r1c1", "r1c3", "r2c1", "r2c2", "r2c3"])
+    assert read(tmp_path, data={"points": 3})[1][:, :, 1].tolist() == [[1, 0, 2], [3, 4, 5]]
+    assert "lines of 3" in read(tmp_path)[3]
+
+
+@pytest.mark.parametrize(
+    ("names", "data", "note"),
+    [
+        ("1 2 3 reference", STEP, "not named like the rest: reference.csv"),
+        ("left middle right", STEP, "in the order left.csv, middle.csv"),
+        ("125958 125959 130000", STEP, "would not be noticed"),
+        ("x-1mm x-2mm x-3mm", {}, "not taken for a minus sign"),
+        ("1mm 2mm 3mm", STEP, "put x at 1 mm to 3 mm, but the set-up's 1 mm to 2 mm"),
+    ],
+)
+def test_a_doubt_about_the_names_is_noted(tmp_path, names, data, note):
+    _, samples, _, notes = read(folder_of(tmp_path, names.split()), data=data)
+    assert samples[0, :, 1].tolist() == [1, 2, 3]
+    assert note in notes
+
+
+@pytest.mark.parametrize(
+    ("names", "message"),
+    [("0mm 1mm 2mm 3.5mm 5mm 5.1mm", "not evenly spaced"), ("a1CH1 a1CH2 a2CH1 a2CH2", "several channels")],
+)
+def test_names_that_make_no_scan_are_refused(tmp_path, names, message):
+    assert message in refusal(folder_of(tmp_path, names.split()), data=STEP)
