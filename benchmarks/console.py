@@ -18,7 +18,7 @@ from _timing import Result, report
 from echotank.imaging import Timebase
 from echotank.instrument._acquire.session import RunOptions
 from echotank.instrument._folder import live_address
-from echotank.instrument._launch import has_display
+from echotank.instrument._system.display import has_display
 
 SIZE = 1000
 LINES_A_SECOND = 50

@@ -17,7 +17,7 @@ from pipeline import EXAMPLES, Repeated
 
 from echotank.instrument import RunOptions, load_setup, open_scan, scan
 from echotank.instrument._folder import live_address
-from echotank.instrument._launch import has_display
+from echotank.instrument._system.display import has_display
 
 FRAMES_A_SECOND = 30
 SECONDS = 8.0

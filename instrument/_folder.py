@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ._files import is_owned, owning, write_atomically
+from ._system import disk
 
 IMAGE_NAME = "image.h5"
 PICTURE_NAME = "cscan.png"
@@ -21,13 +22,13 @@ def serving(folder: Path, address: str) -> Iterator[None]:
         try:
             yield
         finally:
-            path.unlink(missing_ok=True)
+            disk.remove_file(path)  # a viewer may be reading it
 
 
 def live_address(folder: Path) -> str | None:
     """The address of the scan running in ``folder``. One left by a killed process does not count."""
     path = folder / _ADDRESS_NAME
     try:
-        return path.read_text() if path.exists() and is_owned(path) else None
+        return path.read_text("utf-8", "replace") if path.exists() and is_owned(path) else None
     except OSError:
         return None

@@ -8,25 +8,18 @@ import threading
 from collections.abc import Callable, Sequence
 from typing import IO
 
+from ._system.processes import start_apart, wait_for_end_of_input
+
 
 def launch(arguments: Sequence[str], *, tied: bool, log: IO[bytes] | None = None) -> "subprocess.Popen[str]":
-    """Run an echotank command out of reach of this terminal's Ctrl-C.
+    """Run an echotank command out of reach of this terminal: of its Ctrl-C, and of its closing.
 
     A ``tied`` process writes to a pipe and, through ``end_with_parent``, ends when this one does. Any other
     lives on by itself, and is silent but for its ``log``.
     """
     link = subprocess.PIPE if tied else subprocess.DEVNULL
-    return subprocess.Popen(
-        [sys.executable, "-P", "-m", "echotank.instrument._cli", *arguments],
-        stdin=link,
-        stdout=log or link,
-        stderr=subprocess.STDOUT,
-        encoding="utf-8",
-        errors="replace",
-        start_new_session=not tied,
-        process_group=0 if tied and os.name == "posix" else None,  # priorities count only within a session
-        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-    )
+    command = [sys.executable, "-P", "-m", "echotank.instrument._cli", *arguments]
+    return start_apart(command, stdin=link, stdout=log or link, own_session=not tied)
 
 
 def open_window(arguments: Sequence[str], warn: Callable[[str], object]) -> None:
@@ -54,15 +47,7 @@ def end_with_parent() -> None:
     """Exit as soon as the process that launched this one is gone, however it went."""
 
     def watch() -> None:
-        while os.read(0, 1024):
-            pass
+        wait_for_end_of_input()
         os._exit(1)
 
     threading.Thread(target=watch, name="echotank-lifeline", daemon=True).start()
-
-
-def has_display() -> bool:
-    """Whether a window opened now could be seen."""
-    if os.environ.get("QT_QPA_PLATFORM", "").startswith(("offscreen", "minimal")):
-        return False
-    return sys.platform in ("win32", "darwin") or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY")))

@@ -6,7 +6,6 @@ once the data is on the disk. No HDF5 library holds the file for writing, so any
 """
 
 import json
-import os
 import shutil
 import threading
 from contextlib import ExitStack, suppress
@@ -21,8 +20,10 @@ from ._description import describe, info_from
 from ._errors import FileError
 from ._files import owning, quoted, reason, replacing
 from ._hdf5 import as_text, dataset_at, open_hdf5, read_whole
+from ._new_hdf5 import NewHdf5
 from ._reading import finite_line, reading
 from ._recording import Line, Recording, ScanInfo, now
+from ._system import disk
 
 SCAN_NAME = "scan.h5"
 FORMAT = "echotank-scan"
@@ -79,17 +80,13 @@ def create_scan_file(path: Path, info: ScanInfo) -> None:
     """Lay out an empty scan. The file appears whole or not at all."""
     with owning(path):
         refuse_existing(path)
-        with replacing(path) as scratch, scratch.open("w+b") as raw:
-            with h5py.File(raw, "w") as file:
-                _lay_out(file, info)
-            raw.flush()
-            os.fsync(raw.fileno())
-    if os.name == "posix":  # make the new name itself survive a power cut
-        folder = os.open(path.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
+        with replacing(path) as scratch:
+            new = NewHdf5(scratch)
+            try:
+                _lay_out(new.file, info)
+            finally:
+                new.close(sync=True)
+    disk.sync_folder(path.parent)
 
 
 def _lay_out(file: h5py.File, info: ScanInfo) -> None:
@@ -99,7 +96,7 @@ def _lay_out(file: h5py.File, info: ScanInfo) -> None:
     file["description"] = json.dumps(description, indent=1)
     for name, (shape, dtype) in _layout(info).items():
         plan = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
-        plan.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+        plan.set_alloc_time(h5py.h5d.ALLOC_TIME_LATE)
         # Flags and log get their disk space now, so that a full disk can still be written down.
         plan.set_fill_time(h5py.h5d.FILL_TIME_ALLOC if len(shape) == 1 else h5py.h5d.FILL_TIME_NEVER)
         h5py.h5d.create(
@@ -110,6 +107,11 @@ def _lay_out(file: h5py.File, info: ScanInfo) -> None:
         scale=coding.scale, offset=coding.offset, rate=timebase.rate, delay=timebase.delay
     )
     file["positions"].attrs.update(units="m", columns=" ".join(info.columns))
+    # The first value written gives a dataset its place. That comes last, so that no header lies behind the
+    # samples: to write one there, Windows would first fill them all with zeros.
+    file.flush()
+    for name, (shape, _) in _layout(info).items():
+        file[name][(0,) * len(shape)] = 0
 
 
 class ScanReader(Recording):
@@ -243,6 +245,6 @@ class ScanWriter(ScanReader):
                     data = np.ascontiguousarray(values, self._layout[name][1]).data.cast("B")
                     while data:
                         data = data[self._file.write(data) :]
-            getattr(os, "fdatasync", os.fsync)(self._file.fileno())
+            disk.sync_data(self._file.fileno())
         except OSError as error:
             raise FileError(f"{self.path}: cannot be written: {reason(error)}") from error

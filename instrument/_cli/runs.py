@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from .._errors import SetupError
-from .._launch import has_display, open_window
+from .._launch import open_window
 from .._signals import stopping_on_signals
+from .._system.display import has_display
 from .flags import ANY_PORT, Headless, KeyFile, Listen, Overrides, Playback, Record, Scheduler, imaging_flags
 from .output import Output
 

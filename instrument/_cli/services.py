@@ -1,7 +1,5 @@
 """The processes on their own: serve, station and sim, and the key that lets them cross a network."""
 
-import os
-import tempfile
 import threading
 from contextlib import ExitStack, nullcontext
 from pathlib import Path
@@ -12,6 +10,9 @@ import typer
 from .._errors import SetupError
 from .._launch import end_with_parent
 from .._signals import stopping_on_signals
+from .._system.disk import scratch_folder
+from .._system.processes import give_way
+from .._system.terminal import HAS_PSEUDO_TERMINALS
 from .flags import ANY_PORT, KeyFile, Listen, Overrides, Scheduler, imaging_flags
 from .output import Output
 
@@ -35,8 +36,7 @@ def serve(
     """Run the imaging process: on a running scan until it ends, or on a saved one for viewers."""
     if child:
         end_with_parent()
-        if hasattr(os, "nice"):
-            os.nice(10)  # acquisition and the window come first
+        give_way()  # acquisition and the window come first
     from .._focus.process import follow, review
     from .._folder import live_address
     from .._stream.access import read_key
@@ -55,12 +55,12 @@ def serve(
                 "`echotank image` writes the image of a saved scan"
             )
         else:
-            with tempfile.TemporaryDirectory(prefix="echotank-") as scratch:
+            with scratch_folder("echotank-") as scratch:
                 if Path(source).is_dir():
                     output.warn(
                         f"no scan is running in {source}: it is served to viewers, and nothing is saved"
                     )
-                review(Path(source), Path(scratch), overrides, listen, read_key(key), output)
+                review(Path(source), scratch, overrides, listen, read_key(key), output)
 
 
 def station(
@@ -110,7 +110,7 @@ def sim(
             served = stack.enter_context(simulate(what)).simulators
         elif model in simulators.models():
             tank = stack.enter_context(simulators.VirtualTank(time_scale=time_scale))
-            pty = model in _SERIAL and not port and os.name == "posix" if pty is None else pty
+            pty = model in _SERIAL and not port and HAS_PSEUDO_TERMINALS if pty is None else pty
             served = {model: tank.serve(model, transport="pty" if pty else "tcp", port=port)}
         else:
             raise SetupError(unknown("model", model, simulators.models()))

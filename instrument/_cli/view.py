@@ -1,14 +1,13 @@
 """The command that opens the console."""
 
 import os
-import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from .._errors import EchotankError, FileError, SetupError
-from .._launch import has_display
+from .._system.display import draw_without_display, has_display, missing_libraries
 from .flags import KeyFile, Overrides, imaging_flags
 from .output import Output
 
@@ -29,14 +28,15 @@ def view(
     _check(target, overrides)
     if screenshot is not None and (screenshot.suffix.lower() != ".png" or screenshot.is_dir()):
         raise FileError(f"{screenshot}: a screenshot needs the name of a file that ends in .png")
-    if screenshot is not None and sys.platform not in ("win32", "darwin"):
-        os.environ["QT_QPA_PLATFORM"] = "offscreen"
+    if screenshot is not None:
+        draw_without_display()
     if not (has_display() or os.environ.get("QT_QPA_PLATFORM")):
         raise EchotankError("there is no display to open a window on; --screenshot PNG needs none")
     try:
         from .._console.app import run_console
     except ImportError as error:
-        raise EchotankError(f"the window needs a library that cannot be loaded: {error}") from error
+        cause = missing_libraries() or error
+        raise EchotankError(f"the window needs a library that cannot be loaded: {cause}") from error
 
     run_console(target, overrides, key, screenshot)
     if screenshot is not None:

@@ -17,6 +17,8 @@ from .._errors import EchotankError, FileError
 from .._files import replacing
 from .._focus.offline import Override
 from .._setup import Setup
+from .._system.display import missing_libraries
+from .._system.terminal import ending_signals
 from .desk import Desk
 from .traces import ENVELOPE, Trace, analyse
 from .widgets import apply_theme
@@ -30,9 +32,10 @@ def application() -> QtWidgets.QApplication:
     said: list[str] = []
 
     def listen(kind: QtCore.QtMsgType, context: object, message: str) -> None:
-        said.append(message.partition("\n")[0].rstrip("."))
+        if "xcb-cursor0" not in message:  # Qt gives this advice whatever is wrong
+            said.append(message.partition("\n")[0].rstrip("."))
         if kind == QtCore.QtMsgType.QtFatalMsg:  # Qt would abort next
-            remedy = "check DISPLAY, and on Debian or Ubuntu install libxcb-cursor0"
+            remedy = missing_libraries() or "check DISPLAY and QT_QPA_PLATFORM"
             print(f"error: the window cannot be opened ({said[0]}); {remedy}", file=sys.stderr, flush=True)
             os._exit(1)
 
@@ -73,7 +76,7 @@ def run_console(
         window.resize(window.size().boundedTo(room))
         window.setWindowState(QtCore.Qt.WindowState.WindowMaximized)
     window.show()
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in ending_signals():
         signal.signal(number, lambda *_: app.exit(1))
     try:
         if screenshot is None:

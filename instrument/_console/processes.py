@@ -18,6 +18,7 @@ from .._files import is_owned, owning
 from .._focus.offline import Override
 from .._folder import live_address
 from .._launch import launch
+from .._system.disk import scratch_folder
 from .link import Failed, Mailbox
 
 _SCRATCH = "echotank-view-"
@@ -54,10 +55,7 @@ class Review:
     def _run(self, target: Path, overrides: list[Override], key: Path | None) -> None:
         try:
             _sweep()
-            with (
-                tempfile.TemporaryDirectory(prefix=_SCRATCH, ignore_cleanup_errors=True) as scratch,
-                owning(Path(scratch, "owner")),
-            ):
+            with scratch_folder(_SCRATCH) as scratch, owning(scratch / "owner"):
                 arguments = ["serve", str(target.absolute()), f"--out={scratch}", "--json", "--child"]
                 arguments += [f"--key={key}"] if key else []
                 if overrides:

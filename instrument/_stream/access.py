@@ -8,9 +8,10 @@ from pathlib import Path
 
 import zmq
 import zmq.auth
+from zmq.utils import z85
 
 from .._errors import FileError, StreamError
-from .._files import reason
+from .._files import check_name, reason
 
 LOOPBACK = "127.0.0.1"
 _ADDRESS = re.compile(r"(?:tcp://)?(?P<host>[A-Za-z0-9.*-]+):(?P<port>\d{1,5})")
@@ -23,13 +24,31 @@ class Key:
     public: bytes
     secret: bytes = field(repr=False)
 
-    def callback(self, domain: str, public: bytes) -> bool:
-        """What pyzmq's authenticator asks about each client."""
-        return public == self.public
+
+class Doorman:
+    """Tells ZeroMQ whom the sockets of ``context`` may admit, by its authentication protocol (RFC 27).
+
+    Whoever polls ``socket`` calls ``answer``; until then a client waits. pyzmq's own authenticator needs an
+    event loop that Windows has only with tornado installed.
+    """
+
+    def __init__(self, context: "zmq.Context[zmq.Socket[bytes]]", key: Key) -> None:
+        self._credentials = [b"CURVE", z85.decode(key.public)]
+        self.socket = context.socket(zmq.REP)
+        self.socket.bind("inproc://zeromq.zap.01")
+
+    def answer(self) -> None:
+        version, number, _domain, _address, _identity, *credentials = self.socket.recv_multipart()
+        verdict = [b"200", b"OK"] if credentials == self._credentials else [b"400", b"Unknown key"]
+        self.socket.send_multipart([version, number, *verdict, b"", b""])
 
 
 def write_key(path: Path) -> None:
-    """Make a new key, in ZeroMQ's certificate format, that only its owner can read."""
+    """Make a new key, in ZeroMQ's certificate format, that only its owner can read.
+
+    On Windows it has the permissions of its folder.
+    """
+    check_name(path)
     public, secret = zmq.curve_keypair()
     text = f'curve\n    public-key = "{public.decode()}"\n    secret-key = "{secret.decode()}"\n'
     try:

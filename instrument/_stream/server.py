@@ -5,10 +5,9 @@ import threading
 from collections.abc import Callable, Mapping
 
 import zmq
-from zmq.auth.thread import ThreadAuthenticator
 
 from .._errors import EchotankError, StreamError
-from .access import LOOPBACK, Key, split_address
+from .access import LOOPBACK, Doorman, Key, split_address
 from .messages import LARGEST_REQUEST, Message, decode, encode
 
 Handler = Callable[[Message], Message | None]
@@ -27,11 +26,7 @@ class Server:
         host, port = split_address(listen, key)
         self._handlers = {**handlers, "hello": self._hello}
         self._context = zmq.Context()
-        self._doorman = None
-        if key is not None:
-            self._doorman = ThreadAuthenticator(self._context)
-            self._doorman.start()
-            self._doorman.configure_curve_callback("*", key)
+        self._doorman = None if key is None else Doorman(self._context, key)
         self._publishing = threading.Lock()
         self._sequence: dict[str, int] = {}
         self._closing = threading.Event()
@@ -61,8 +56,6 @@ class Server:
         self._release()
 
     def _release(self) -> None:
-        if self._doorman is not None:
-            self._doorman.stop()
         self._context.destroy(linger=200)
 
     def _bind(self, kind: int, host: str, port: int, key: Key | None) -> tuple[zmq.Socket[bytes], int]:
@@ -78,8 +71,15 @@ class Server:
         return Message("hello", {"news_port": self._news_port, "requests": sorted(self._handlers)})
 
     def _serve(self) -> None:
+        poller = zmq.Poller()
+        poller.register(self._requests, zmq.POLLIN)
+        if self._doorman is not None:
+            poller.register(self._doorman.socket, zmq.POLLIN)
         while not self._closing.is_set():
-            if self._requests.poll(50):
+            ready = dict(poller.poll(50))
+            if self._doorman is not None and self._doorman.socket in ready:
+                self._doorman.answer()
+            if self._requests in ready:
                 sender, *frames = self._requests.recv_multipart()
                 self._requests.send_multipart([sender, *self._answer(frames)], copy=True)
 

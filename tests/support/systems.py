@@ -1,0 +1,27 @@
+"""What Windows does differently, on any system."""
+
+import contextlib
+import errno
+import os
+import sys
+
+import pytest
+
+
+@contextlib.contextmanager
+def held_open(path):
+    """Keep ``path`` open as another program would on Windows: it can be neither replaced nor removed."""
+
+    def guarded(call, target):
+        def attempt(*arguments, **more):
+            if not file.closed and os.path.basename(arguments[target]) == path.name:
+                raise PermissionError(errno.EACCES, "Access is denied")
+            return call(*arguments, **more)
+
+        return attempt
+
+    with path.open("rb") as file, pytest.MonkeyPatch.context() as patch:
+        if sys.platform != "win32":
+            patch.setattr(os, "replace", guarded(os.replace, 1))
+            patch.setattr(os, "unlink", guarded(os.unlink, 0))
+        yield file
