@@ -57,6 +57,15 @@ def depth_scale(parameters: Parameters, x: float | None = None, y: float | None 
     )
 
 
+def scale_through(parameters: Parameters, found: imaging.Indication) -> imaging.DepthScale:
+    """The scale straight above an indication, where a bowed face may leave its plane."""
+    scale = depth_scale(parameters, found.x, found.y)
+    if scale.face_time is None or found.depth is None:
+        return scale
+    late = float(scale.time_at_z(found.z) - scale.time_at_depth(found.depth))
+    return dataclasses.replace(scale, face_time=scale.face_time + late)
+
+
 def depth_origin(parameters: Parameters) -> str:
     """What depths count from, in words that follow "depth"."""
     if parameters.get("face"):

@@ -7,9 +7,10 @@ from typing import Any
 
 from echotank.imaging import Pairs
 
+from ._depths import depth_origin
 from ._folder import IMAGE_NAME
 from ._formats import Override, open_recording
-from ._imagefile import SavedImage, is_image_file
+from ._imagefile import is_image_file
 from ._recording import ScanInfo, Steps
 from ._scanfile import SCAN_NAME
 from ._setup import tables_of
@@ -23,7 +24,10 @@ def summarise(path: Path, overrides: Sequence[Override] = ()) -> dict[str, Any]:
     if path.is_dir() and not (path / SCAN_NAME).exists() and (path / IMAGE_NAME).exists():
         path /= IMAGE_NAME
     if is_image_file(path):
-        with SavedImage(path) as saved:
+        from ._focus.in_force import image_in_force  # slow to load, and a scan does not need it
+
+        notes: list[str] = []
+        with image_in_force(path, notes.append) as saved:
             z = saved.image.z
             return {
                 "file": str(path),
@@ -35,6 +39,7 @@ def summarise(path: Path, overrides: Sequence[Override] = ()) -> dict[str, Any]:
                 "gates": saved.gates,
                 "parameters": saved.parameters,
                 "indications": [dataclasses.asdict(found) for found in saved.indications],
+                "notes": notes,
             }
     with open_recording(path, overrides) as scan:
         state = {"lines_stored": scan.lines_stored, "log": scan.log()}
@@ -97,6 +102,9 @@ def as_text(facts: dict[str, Any]) -> str:
             )
         )
         rows.append(("gates", ", ".join(facts["gates"])))
+        rows += [("note", note) for note in facts["notes"]]
+        if facts["indications"]:
+            rows.append(("depths", f"{depth_origin(facts['parameters'])}; z is from the probe"))
         rows += [(f"indication {n}", _indication(found)) for n, found in enumerate(facts["indications"], 1)]
     printable = (("".join(c if c.isprintable() else " " for c in text), name) for name, text in rows if text)
     return "\n".join(f"{name:<14} {text}" for text, name in printable)
@@ -116,4 +124,7 @@ def _indication(found: dict[str, Any]) -> str:
     axes = [axis for axis in "xyz" if found[axis] is not None]
     place = ", ".join(f"{axis} {found[axis] * 1e3:.1f}" for axis in axes)
     size = " x ".join(f"{found[f'size_{axis}'] * 1e3:.1f}" for axis in axes)
-    return f"{place} mm; peak {found['peak']:.3g}; {size} mm at -6 dB"
+    gain = f" with {found['gain']:z.1f} dB of time gain" if found["gain"] else ""
+    cut = "; cut by the image's edge, so it may be larger" if found["cut"] else ""
+    depth = f"depth {found['depth'] * 1e3:z.1f} mm"
+    return f"{depth}; {place} mm; peak {found['peak']:.3g}{gain}; {size} mm at -6 dB{cut}"

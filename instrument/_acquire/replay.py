@@ -4,8 +4,8 @@ import time
 from collections.abc import Generator
 from pathlib import Path
 
-from .._folder import GATES_NAME
 from .._formats import notes_of
+from .._gatesfile import forget_gates
 from .._recording import Line, Recording
 from .._scanfile import refuse_other_scan
 from .session import Session
@@ -15,7 +15,7 @@ def replay_scan(recording: Recording, folder: Path, session: Session, rate: floa
     """Stream ``recording`` at up to ``rate`` A-scans a second, or as fast as it can be read."""
     refuse_other_scan(folder, recording)
     session.claim(folder)
-    (folder / GATES_NAME).unlink(missing_ok=True)
+    forget_gates(folder, session.warn)
     for note in notes_of(recording):
         session.warn(note)
     session.stream(recording, 0, _lines(recording, session, rate))

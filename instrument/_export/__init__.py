@@ -10,9 +10,11 @@ from warnings import warn as python_warning
 
 from .._errors import FileError, SetupError
 from .._files import owning, replacing
+from .._focus.in_force import image_in_force
 from .._folder import IMAGE_NAME
 from .._formats import Override, notes_of, obstacle_of, open_recording
-from .._imagefile import is_image_file, open_image
+from .._gatesfile import unused_note
+from .._imagefile import is_image_file
 from .._recording import Recording
 from .._scanfile import ScanWriter, check_space, create_scan_file, is_scan_file
 from .maps import choose_map, write_png, write_tiff
@@ -84,7 +86,7 @@ def convert(
         raise FileError(f"{path}: is not an image; make one first with `echotank image`, and export that")
     if overrides:
         raise SetupError(f"{path}: is focused already; imaging flags and a set-up go to `echotank image`")
-    with open_image(image) as saved, _writing(out, image, overwrite) as scratch:
+    with image_in_force(image, warn) as saved, _writing(out, image, overwrite) as scratch:
         if suffix in _VOLUMES:
             _VOLUMES[suffix](scratch, saved)
         elif (kind or "").lower() != "indications":
@@ -103,6 +105,8 @@ def _convert_scan(path: Path, out: Path, overrides: Sequence[Override], warn: Wa
             raise FileError(f"{path}: holds no lines yet")
         for note in notes_of(scan):
             warn(note)
+        if unused := unused_note(scan.info.setup, path):
+            warn(unused)
         if stored < scan.info.lines_planned:
             warn(f"the scan is unfinished: {stored} of {scan.info.lines_planned} lines are written")
         scan.info = dataclasses.replace(scan.info, setup=scan.info.setup.replace({"data": None}))

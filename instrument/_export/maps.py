@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from echotank import imaging
 
+from .._depths import depth_map, depth_origin, depth_scale
 from .._errors import SetupError
 from .._imagefile import MAP_KINDS, SavedImage
 from .._reading import reading
@@ -24,17 +25,24 @@ _SLAB = 2**22
 
 @dataclass(frozen=True)
 class Map:
-    """``values`` (rows, columns) in ``unit``. ``axes`` has the rows' positions, then the columns', in mm."""
+    """``values`` (rows, columns) in ``unit``. ``axes`` has the rows' positions, then the columns', in mm.
+
+    ``remark`` says what a depth counts from, or that an amplitude has time gain. A section, whose rows
+    are z, has the ``scale`` that gives their depths.
+    """
 
     kind: str
     gate: str | None
     unit: str
     values: NDArray[Any]
     axes: dict[str, NDArray[np.float64]]
+    remark: str = ""
+    scale: imaging.DepthScale | None = None
 
     @property
     def label(self) -> str:
-        return f"{self.kind} ({self.unit})" if self.unit else self.kind
+        name = f"{self.kind} {self.remark}".strip()
+        return f"{name} ({self.unit})" if self.unit else name
 
 
 def volume_axes(saved: SavedImage) -> dict[str, NDArray[np.float64]]:
@@ -69,13 +77,22 @@ def choose_map(saved: SavedImage, gate: str | None, kind: str | None) -> Map:
             return Map(kind, None, unit, _brightest(saved), {name: axes[name] for name in "yx"})
         along = "x" if axes["y"].size == 1 else "y"
         values = read_envelope(saved, ()).reshape(axes[along].size, -1).T
-        return Map(kind, None, unit, values, {name: axes[name] for name in ("z", along)})
+        section = {name: axes[name] for name in ("z", along)}
+        return Map(kind, None, unit, values, section, scale=depth_scale(saved.parameters))
     gate = next(iter(saved.gates), "") if gate is None else gate
     if gate not in saved.gates:
         raise SetupError(f"{saved.path}: {unknown('gate', gate, saved.gates)}")
     shown, factor = _SHOWN_IN.get(kind, (unit, 1))
-    values = saved.map(gate, kind).reshape(axes["y"].size, axes["x"].size) * factor
-    return Map(kind, gate, shown, values, {name: axes[name] for name in "yx"})
+    values, remark = saved.map(gate, kind), ""
+    if kind == "depth":
+        values = depth_map(saved.parameters, saved.info.setup.gates, gate, saved.map)
+        remark = depth_origin(saved.parameters)
+    elif kind not in _SHOWN_IN and saved.parameters.get(
+        "time_gain", kind == "amplitude" and saved.info.setup.time_gain
+    ):
+        remark = "with time gain"
+    values = values.reshape(axes["y"].size, axes["x"].size) * factor
+    return Map(kind, gate, shown, values, {name: axes[name] for name in "yx"}, remark)
 
 
 def _brightest(saved: SavedImage) -> NDArray[np.float32]:
@@ -91,6 +108,10 @@ def write_tiff(path: Path, chosen: Map) -> None:
 
     rows, columns = (10 / (spacing(values) or 1.0) for values in chosen.axes.values())
     about: dict[str, Any] = {"map": chosen.kind, "gate": chosen.gate, "unit": chosen.unit}
+    if chosen.remark:
+        about["remark"] = chosen.remark
+    if chosen.scale is not None:
+        about["face_z_mm"] = 1e3 * float(chosen.scale.z_at_depth(0.0))
     for side, (name, values) in zip(("rows", "columns"), chosen.axes.items(), strict=True):
         about[side] = {"axis": name, "first_mm": float(values[0]), "step_mm": spacing(values)}
     Image.fromarray(np.ascontiguousarray(chosen.values, np.float32)).save(
@@ -107,6 +128,8 @@ def write_tiff(path: Path, chosen: Map) -> None:
 def write_png(path: Path, chosen: Map) -> None:
     from matplotlib import colormaps
     from matplotlib.figure import Figure
+
+    from .._focus.picture import show_depths
 
     (down, rows), (across, columns) = chosen.axes.items()
     (left, right), (first, last) = (
@@ -134,6 +157,8 @@ def write_png(path: Path, chosen: Map) -> None:
         bar.set_ticks(range(len(FLAGS)), labels=FLAGS)
     axes.set(xlabel=f"{across} (mm)", ylabel=f"{down} (mm)")
     axes.yaxis.set_inverted(down == "z")
+    if chosen.scale is not None:
+        show_depths(axes, chosen.scale)
     if chosen.gate is not None:
         axes.set_title(f"gate \u201c{chosen.gate}\u201d", parse_math=False)
     figure.savefig(path, format="png")

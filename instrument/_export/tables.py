@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
+from .._depths import depth_origin
 from .._imagefile import SavedImage
 from .maps import Map
 
@@ -25,6 +26,8 @@ def as_cell(text: str) -> str:
 def write_map(path: Path, chosen: Map) -> None:
     """The first row and column hold positions. A cell with no value is empty."""
     (down, rows), (across, columns) = chosen.axes.items()
+    if chosen.scale is not None:
+        down, rows = "depth", 1e3 * chosen.scale.depth_at_z(rows / 1e3)
     gate = "" if chosen.gate is None else f" in gate {chosen.gate}"
     corner = as_cell(f"{chosen.label}{gate}: {down} (mm) down and {across} (mm) across")
     body = (
@@ -43,6 +46,10 @@ def write_indications(path: Path, saved: SavedImage) -> None:
         f"peak ({saved.info.coding.unit})",
         "peak (dB)",
         "gate",
+        "depth (mm)",
+        "depth counts",
+        "time gain in peak (dB)",
+        "cut by an edge",
     ]
     rows = (
         [
@@ -51,6 +58,10 @@ def write_indications(path: Path, saved: SavedImage) -> None:
             _number(found.peak),
             f"{20 * math.log10(found.peak / strongest):z.2f}" if found.peak > 0 else "",
             as_cell(next((name for name, (top, bottom) in depths.items() if top <= found.z <= bottom), "")),
+            "" if found.depth is None else _position(1e3 * found.depth),
+            depth_origin(saved.parameters),
+            f"{found.gain:z.2f}",
+            "yes" if found.cut else "no",
         ]
         for number, found in enumerate(saved.indications, 1)
     )

@@ -9,6 +9,7 @@ from .._errors import FileError, SetupError
 from .._files import owning, reason
 from .._folder import IMAGE_NAME
 from .._formats import Override, notes_of, obstacle_of, open_recording
+from .._gatesfile import unused_note
 from .._imagefile import SavedImage, is_image_file
 from .._recording import Recording
 from .._scanfile import refuse_other_scan
@@ -17,6 +18,7 @@ from .checks import check_imaging, unused_keys, uses_waves
 from .frames import FrameImager
 from .imager import Imager
 from .parameters import NO_SPEEDS, with_reference
+from .picture_file import picture_name
 from .raster import RasterImager
 from .shots import ShotImager
 from .workers import Workers, workers_at
@@ -79,7 +81,10 @@ def deliver(imager: Imager, source_name: str | None, picture: Path) -> dict[str,
     from .picture import write_picture  # matplotlib is slow to load
 
     imager.finish()
+    wanted, picture = picture, picture_name(picture, imager.canvas.path)
     imager.save(source_name)
+    if picture != wanted:
+        imager.warn(f"{wanted} is not this image's picture, so it is kept; the picture is {picture.name}")
     with SavedImage(imager.canvas.path) as saved:
         write_picture(picture, saved, imager.source)
         found = {"indications": len(saved.indications), "surface": saved.parameters.get("surface")}
@@ -103,6 +108,8 @@ def image_file(
         workers_at(scheduler) as workers,
         drawing(out, source) as canvas,
     ):
+        if note := unused_note(source.info.setup, path):
+            warn(note)
         imager = make_imager(source, canvas, warn, live=False, workers=workers)
         while imager.step():
             pass

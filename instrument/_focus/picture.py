@@ -12,14 +12,17 @@ from matplotlib.backend_bases import RendererBase
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
+from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from echotank import imaging
 
+from .._depths import Parameters, depth_range, depth_scale
 from .._files import replacing
 from .._imagefile import SavedImage
 from .._recording import AXES, Recording
 from .frames import straight_down
+from .picture_file import DPI, WIDTH, stamp
 
 LEGEND = "grey: not scanned; white: no echo; red: saturated"
 MOST_PIXELS = 400  # along each side of a panel
@@ -56,31 +59,32 @@ class _Peaks(AxesImage):
 
 def write_picture(path: Path, saved: SavedImage, source: Recording) -> None:
     """C-scans of each gate for a raster, and B-scans for a single line."""
-    figure, method = Figure(figsize=(12, 6), layout="constrained", dpi=110), saved.parameters["method"]
+    figure, method = Figure(figsize=(WIDTH, 6), layout="constrained", dpi=DPI), saved.parameters["method"]
     if has_area(saved.image) and saved.gates:
         _draw_gates(figure, saved)
     else:
         raw, focused = figure.subplots(1, 2)
         interface = saved.extra("interface") if method == "rio" else None
-        draw_focused_line(focused, saved.image, source, method, interface)
+        draw_focused_line(focused, saved.image, source, saved.parameters, interface)
         draw_raw_line(raw, saved.image, source)
         raw.set_xlim(focused.get_xlim())
     title = saved.info.setup.job.title or Path(saved.parameters["source"] or "scan").name
     figure.suptitle(" ".join(title.split())[:100], parse_math=False)
     with replacing(path) as scratch, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a title in a script that the font lacks
-        figure.savefig(scratch, format="png")
+        figure.savefig(scratch, format="png", metadata=stamp(saved.path))
 
 
 def _draw_gates(figure: Figure, saved: SavedImage) -> None:
     gates = saved.gates[:_MOST_GATES]
-    figure.set_size_inches(12, 0.6 + len(gates) * (1 + 4.4 * panel_shape(saved.image)))
+    figure.set_size_inches(WIDTH, 0.6 + len(gates) * (1 + 4.4 * panel_shape(saved.image)))
     grid = figure.subplots(len(gates), 2, squeeze=False)
-    for pair, gate, (top, bottom) in zip(grid, gates, saved.parameters["gate_depths"], strict=False):
+    for pair, gate, depths in zip(grid, gates, saved.parameters["gate_depths"], strict=False):
         maps = {kind: saved.map(gate, kind) for kind in ("amplitude", "focused", "flags")}
-        where = f": gate \u201c{gate}\u201d, z = {top * 1e3:.1f} to {bottom * 1e3:.1f} mm"
+        where = f": gate \u201c{gate}\u201d, depth {depth_range(saved.parameters, depths)}"
         draw_cscans(pair, saved.image, maps, saved.parameters["method"], saved.info.coding.unit, where)
-    figure.supxlabel(LEGEND, fontsize=9)
+    gain = "; with time gain" if saved.parameters.get("time_gain") else ""
+    figure.supxlabel(LEGEND + gain, fontsize=9)
 
 
 def has_area(image: imaging.Image) -> bool:
@@ -142,19 +146,31 @@ def draw_raw_line(axes: Axes, image: imaging.Image, source: Recording) -> None:
 
 
 def draw_focused_line(
-    axes: Axes, image: imaging.Image, source: Recording, method: str, interface: NDArray[Any] | None
+    axes: Axes, image: imaging.Image, source: Recording, used: Parameters, interface: NDArray[Any] | None
 ) -> None:
     """An image that is one slice, with the depth (x,) of the ``interface`` that rio picked."""
     along, positions = line_axis(image)
+    method = used["method"]
     span = _WAVE_RANGE_DB if method in ("rtm", "rio") else _RANGE_DB
     draw_section(axes, lambda rows: image.envelope[rows], positions * 1e3, image.z * 1e3, span=span)
-    axes.set(xlabel=f"{along} (mm)", ylabel="z (mm)")
+    axes.set(xlabel=f"{along} (mm)")
+    show_depths(axes, depth_scale(used))
     axes.set_title(f"Focused ({method})", parse_math=False)
     if source.info.kind != "raster" and 0.3 < np.ptp(positions) / max(np.ptp(image.z), 1e-9) < 4:
         axes.set_aspect("equal")
     if interface is not None:
         axes.plot(positions * 1e3, interface * 1e3, "r.", markersize=2, label="picked interface")
         axes.legend(loc="lower right")
+
+
+def show_depths(axes: Axes, scale: imaging.DepthScale) -> None:
+    """Mark a section, which is drawn against z in millimetres, with depths below the face."""
+    limits = axes.get_ylim()
+    top, bottom = np.sort(scale.depth_at_z(np.array(limits) / 1e3)) * 1e3
+    depths = MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(top, bottom)
+    depths = depths[(top <= depths) & (depths <= bottom)]
+    axes.set_yticks(scale.z_at_depth(depths / 1e3) * 1e3, [f"{round(depth, 6):zg}" for depth in depths])
+    axes.set(ylabel="depth (mm)", ylim=limits)
 
 
 def draw_section(

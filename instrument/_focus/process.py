@@ -8,14 +8,14 @@ from typing import Any
 
 from .._errors import FileError
 from .._folder import GATES_NAME, IMAGE_NAME, PICTURE_NAME
-from .._formats import open_scan
+from .._gatesfile import gates_file_of
 from .._imagefile import SavedImage, is_image_file
 from .._recording import Line, MissingRecording, Recording
-from .._scanfile import SCAN_NAME
 from .._setup import tables_of
 from .._stream.access import Key
 from .._stream.subscription import Subscription
 from .canvas import Canvas
+from .in_force import scan_behind
 from .offline import Override, deliver, drawing, make_imager, open_with
 from .service import ImageService
 from .workers import workers_at
@@ -70,7 +70,7 @@ def review(
         stack.enter_context(source)
         canvas = stack.enter_context(closing(Canvas(scratch / IMAGE_NAME)))
         imager = make_imager(source, canvas, _warner(report), live=True, saved=saved)
-        gates_file = (target if target.is_dir() else scratch) / GATES_NAME
+        gates_file = gates_file_of(target) or scratch / GATES_NAME
         found = saved.indications if saved else None
         service = ImageService(imager, gates_file, listen, key, found=found)
         stack.enter_context(closing(service))
@@ -92,21 +92,16 @@ def _open_saved(target: Path, overrides: list[Override]) -> tuple[Recording, Sav
     if not is_image_file(image):
         return open_with(target, overrides), None
     saved = SavedImage(image)
-    described = tables_of(saved.info.setup) if saved.info.setup.data else None  # a bare array needs it
-    for path in (folder / SCAN_NAME, Path(saved.parameters["source"] or SCAN_NAME)):
-        try:
-            source = open_scan(path, changes=described)
-        except FileError:
-            continue
-        if source.info.id == saved.info.id:
-            grown = path.parent == folder and source.lines_stored > saved.parameters["lines_imaged"]
-            if not (overrides or (grown and target.is_dir())):
-                return source, saved
-            source.close()
+    source = scan_behind(saved)
+    if isinstance(source, MissingRecording) or (path := source.path) is None:
+        if overrides:
             saved.close()
-            return open_with(path, [(str(image), tables_of(saved.info.setup)), *overrides]), None
-        source.close()
-    if overrides:
-        saved.close()
-        raise FileError(f"{image}: cannot be focused again, as its scan {saved.parameters['source']} is gone")
-    return MissingRecording(saved.info, saved.parameters["source"]), saved
+            gone = saved.parameters["source"]
+            raise FileError(f"{image}: cannot be focused again, as its scan {gone} is gone")
+        return source, saved
+    grown = path.parent == folder and source.lines_stored > saved.parameters["lines_imaged"]
+    if not (overrides or (grown and target.is_dir())):
+        return source, saved
+    source.close()
+    saved.close()
+    return open_with(path, [(str(image), tables_of(saved.info.setup)), *overrides]), None

@@ -11,17 +11,16 @@ from typing import Any
 from echotank.imaging import Indication
 
 from .._description import describe
-from .._errors import EchotankError, SetupError, StreamError
-from .._files import write_atomically
+from .._errors import EchotankError, StreamError
+from .._gatesfile import GATE_KEYS, changed_setup, keep_gates, with_gates
 from .._imagefile import MAP_KINDS
-from .._setup import Setup, load_tables, setup_from_tables, tables_of
+from .._setup import Setup, tables_of
 from .._stream.access import Key
 from .._stream.feed import line_message
 from .._stream.messages import Message
 from .._stream.server import Server
 from .imager import Imager
 
-_GATE_KEYS = ("gates", "time_gain")
 _PROGRESS_INTERVAL = 0.05
 _SEARCH_SHARE = 0.1  # of the time, at most, goes to finding indications in an unfinished image
 
@@ -52,13 +51,11 @@ class ImageService:
         self._searcher: threading.Thread | None = None
         self._parameters = imager.parameters()
         self._skip = imager.setup.imaging.skip_shots  # as last asked for
-        if gates_file.exists():
-            try:
-                kept = self._with_gates(load_tables(gates_file))
-                if any(getattr(kept, key) != getattr(imager.setup, key) for key in (*_GATE_KEYS, "imaging")):
-                    self._regate(kept)
-            except EchotankError as error:
-                imager.warn(f"the saved gates are not used: {error}")
+        try:
+            if (kept := changed_setup(imager.setup, gates_file)) is not None:
+                self._regate(kept)
+        except EchotankError as error:
+            imager.warn(f"the saved gates are not used: {error}")
         handlers: dict[str, Callable[[Message], Message | None]] = {
             "image": self._on_image,
             "progress": lambda request: self._progress(),
@@ -180,14 +177,14 @@ class ImageService:
     def _on_gates(self, request: Message) -> Message:
         if "shots" in self._parameters:
             raise StreamError("a stack of shots has no gates")
-        tables = {key: request.fields[key] for key in _GATE_KEYS if request.fields.get(key) is not None}
+        tables = {key: request.fields[key] for key in GATE_KEYS if request.fields.get(key) is not None}
         return self._adjust(tables)
 
     def _on_shots(self, request: Message) -> Message:
         if "shots" not in self._parameters:
             raise StreamError("this image is not a stack of shots")
         tables = {"imaging": {"skip_shots": request["skip"]}}
-        chosen, count = self._with_gates(tables).imaging, self._parameters["shots"]
+        chosen, count = with_gates(self._imager.setup, tables).imaging, self._parameters["shots"]
         if max(chosen.skip_shots, default=0) > count:
             raise StreamError(f"there is no shot {max(chosen.skip_shots)}; allowed: 1 to {count}")
         if not any(chosen.uses_shot(number) for number in range(1, count + 1)):
@@ -195,9 +192,9 @@ class ImageService:
         return self._adjust(tables)
 
     def _adjust(self, tables: dict[str, Any]) -> Message:
-        self._regate(self._with_gates(tables))
+        self._regate(with_gates(self._imager.setup, tables))
         try:
-            write_atomically(self._gates_file, setup_from_tables(tables, "the gates").to_toml().encode())
+            keep_gates(self._gates_file, tables)
         except EchotankError:  # a folder that can only be read can still be looked through
             return Message("done", {"kept": False})
         return Message("done", {"kept": True})
@@ -207,11 +204,3 @@ class ImageService:
             self._imager.source.line(0)  # refuses now if the scan behind a saved image is gone
         self._new_gates.put(setup)
         self._skip = setup.imaging.skip_shots
-
-    def _with_gates(self, tables: dict[str, Any]) -> Setup:
-        if set(tables) - {"format", "imaging", *_GATE_KEYS} or set(tables.get("imaging", ())) - {
-            "skip_shots"
-        }:
-            raise SetupError(f"{self._gates_file}: may hold only gates, time_gain and imaging.skip_shots")
-        cleared = self._imager.setup.replace(dict.fromkeys(_GATE_KEYS))
-        return cleared.replace(tables, source="the gates")

@@ -9,8 +9,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from echotank.imaging import Image, Indication
+from echotank.imaging import DepthScale, Image, Indication
 
+from .._depths import Parameters, depth_origin, depth_range, depth_scale, scale_through
 from .._focus import picture
 from .._focus.imager import Imager
 from .._imagefile import MAP_KINDS
@@ -37,24 +38,28 @@ def figures(subject: Subject) -> dict[str, list[Picture]]:
         return {}
     if not picture.has_area(imager.canvas.image):
         return {"Sections": list(_slices(subject, imager, found))}
-    return {"C-scans": list(_cscans(imager, found)), "Sections": list(_sections(imager.canvas.image, found))}
+    sections = _sections(imager.canvas.image, imager.parameters(), found)
+    return {"C-scans": list(_cscans(imager, found)), "Sections": list(sections)}
 
 
 def _cscans(imager: Imager, found: Numbered) -> Iterator[Picture]:
-    canvas, method = imager.canvas, imager.parameters()["method"]
+    canvas, used = imager.canvas, imager.parameters()
     for gate, (top, bottom), maps in zip(canvas.gates, canvas.depths, canvas.maps, strict=True):
         figure = _figure(0.8 + 3.1 * picture.panel_shape(canvas.image))
         pair = figure.subplots(1, 2)
         named = dict(zip(MAP_KINDS, maps, strict=True))
-        picture.draw_cscans(pair, canvas.image, named, method, imager.info.coding.unit)
+        picture.draw_cscans(pair, canvas.image, named, used["method"], imager.info.coding.unit)
         _mark(pair[1], [(number, each) for number, each in found if top <= each.z <= bottom], "x", "y")
-        where = f"Gate \u201c{gate.name}\u201d, z = {top * 1e3:.1f} to {bottom * 1e3:.1f} mm"
+        where = f"Gate \u201c{gate.name}\u201d, {depth_range(used, (top, bottom))} {depth_origin(used)}"
+        if used.get("time_gain"):
+            where += ", with time gain"
         yield _picture(figure, f"{where} ({picture.LEGEND}).")
 
 
-def _sections(image: Image, found: Numbered) -> Iterator[Picture]:
+def _sections(image: Image, used: Parameters, found: Numbered) -> Iterator[Picture]:
     for number, each in found[:_MOST_SECTIONS]:
-        figure = _crossing(image, each.x, each.y or 0.0, each.peak)
+        peak = each.peak / 10 ** (each.gain / 20)  # the volume has no time gain
+        figure = _crossing(image, each.x, each.y or 0.0, peak, scale_through(used, each))
         for axes, along in zip(figure.axes, "xy", strict=False):
             _mark(axes, [(number, each)], along, "z")
         caption = f"Through indication {number}, whose peak is 0 dB."
@@ -64,10 +69,14 @@ def _sections(image: Image, found: Numbered) -> Iterator[Picture]:
     if not found:
         assert image.y is not None
         middle = float(np.median(image.x)), float(np.median(image.y))
-        yield _picture(_crossing(image, *middle, None), "Through the middle of the planned scan.")
+        yield _picture(
+            _crossing(image, *middle, None, depth_scale(used)), "Through the middle of the planned scan."
+        )
 
 
-def _crossing(image: Image, x: float, y: float, peak: float | None) -> Figure:
+def _crossing(
+    image: Image, x: float, y: float, peak: float | None, scale: DepthScale | None = None
+) -> Figure:
     """The two upright sections through a place, as far to each side as can be shown pixel for pixel."""
     assert image.y is not None
     figure = _figure(2.7)
@@ -80,6 +89,8 @@ def _crossing(image: Image, x: float, y: float, peak: float | None) -> Figure:
         levels = {"span": _SECTION_DB, "peak": peak} if peak else {}
         picture.draw_section(axes, section.__getitem__, positions[window] * 1e3, image.z * 1e3, **levels)
         axes.set(xlabel=f"{along} (mm)", ylabel="z (mm)")
+        if scale is not None:
+            picture.show_depths(axes, scale)
         axes.set_title(f"{other} = {getattr(image, other)[place[other]] * 1e3:z.1f} mm", fontsize=10)
     return figure
 
@@ -87,7 +98,7 @@ def _crossing(image: Image, x: float, y: float, peak: float | None) -> Figure:
 def _slices(subject: Subject, imager: Imager, found: Numbered) -> Iterator[Picture]:
     image, used, figure = imager.canvas.image, imager.parameters(), _figure(4.2)
     focused = figure.subplots()
-    picture.draw_focused_line(focused, image, subject.scan, used["method"], subject.interface)
+    picture.draw_focused_line(focused, image, subject.scan, used, subject.interface)
     _mark(focused, found, picture.line_axis(image)[0], "z")
     condition = f", by the condition {used['conditions'][0]}" if used.get("conditions") else ""
     yield _picture(figure, f"The focused image{condition}.")

@@ -7,6 +7,7 @@ import numpy as np
 
 from echotank.imaging import Flag
 
+from .._depths import depth_origin, depth_range
 from .._errors import FileError
 from .._focus.canvas import FLAGS
 from .._focus.imager import Imager
@@ -64,8 +65,9 @@ def _indications(subject: Subject) -> Table:
         return Table("Indications", [], note=note)
     canvas, used = subject.imager.canvas, subject.imager.parameters()
     axes = [axis for axis in "xyz" if getattr(found[0], axis) is not None]
-    lengths = [*axes, *(f"size_{axis}" for axis in axes)]
+    lengths = [*axes, "depth", *(f"size_{axis}" for axis in axes)]
     strongest = max(each.peak for each in found)
+    gained, any_cut = any(each.gain for each in found), any(each.cut for each in found)
     spans = list(zip(canvas.gates, canvas.depths, strict=True))
     rows = [
         [
@@ -73,6 +75,8 @@ def _indications(subject: Subject) -> Table:
             *(f"{getattr(each, name) * 1e3:z.1f}" for name in lengths),
             f"{each.peak:.3g}",
             f"{20 * math.log10(each.peak / strongest):z.1f}" if each.peak > 0 else "",
+            *([f"{each.gain:z.1f}"] if gained else []),
+            *(["cut" if each.cut else ""] if any_cut else []),
             *[", ".join(gate.name for gate, (top, end) in spans if top <= each.z <= end)] * bool(spans),
         ]
         for number, each in enumerate(found, 1)
@@ -81,10 +85,18 @@ def _indications(subject: Subject) -> Table:
     head = ["no.", *(f"{name.replace('_', ' ')} (mm)" for name in lengths), f"peak ({unit})", "peak (dB)"]
     note = (
         "Found automatically in the focused image, strongest first; they are not judged against any "
-        "acceptance level. z is from the probe's face. Sizes are at -6 dB, and include the width of the beam."
+        f"acceptance level. Depth is {depth_origin(used)}, and z is the image's distance from the probe. "
+        "Sizes are at -6 dB, and include the width of the beam."
     )
     if not (used.get("pulse_delay") or used.get("correlated")):
-        note += " No pulse delay or reference echo was given, so z may be too large by the pulse's own delay."
+        doubtful = "z" if used.get("face") else "z and depth"
+        note += f" No pulse delay or reference echo was given, so {doubtful} may be too large by that delay."
+    if gained:
+        head.append("time gain (dB)")
+        note += " The peaks include the time gain."
+    if any_cut:
+        head.append("edge")
+        note += " One marked \u201ccut\u201d reaches the edge of the image, so it may be larger."
     if len(found) >= _MOST_INDICATIONS:
         note += f" The search stops at {_MOST_INDICATIONS}, so there may be more."
     return Table("Indications", rows, head + ["gate"] * bool(spans), note)
@@ -94,24 +106,26 @@ def _gates(subject: Subject) -> Table:
     imager = subject.imager
     if imager is None or not imager.canvas.gates:
         return Table("Gates", [], note=subject.moved_gates)
-    canvas = imager.canvas
+    canvas, used = imager.canvas, imager.parameters()
     rows = [
         [
             gate.name,
             words([gate.start, gate.end], "s", " to ") + (f" after {gate.follow}" if gate.follow else ""),
-            words([round(depth, 4) for depth in depths], "m", " to "),
+            depth_range(used, depths),
             f"{gate.mode}, {gate.gate().signal}",
             words(gate.threshold or None, "V"),
             *_shares(imager, number),
         ]
         for number, (gate, depths) in enumerate(zip(canvas.gates, canvas.depths, strict=True))
     ]
-    head = ["gate", "time", "z", "mode", "threshold", "scanned", "no echo", "saturated"]
+    head = ["gate", "time", "depth", "mode", "threshold", "scanned", "no echo", "saturated"]
     note = subject.moved_gates or "The pictures use the gates that the scan was imaged with."
     note += " The shares are of all the pixels in the gate's map."
     if gain := imager.setup.time_gain:
         points = ", ".join(f"{words(each.gain, 'dB')} at {words(each.time, 's')}" for each in gain.points)
         note += f" Time gain: {points} after the {'interface echo' if gain.from_interface else 'firing'}."
+        if used.get("time_gain"):
+            note += " It applies to both C-scans and to the indications, but not to the sections."
     return Table("Gates", rows, head, note)
 
 

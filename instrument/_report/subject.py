@@ -1,7 +1,7 @@
 """What a folder holds, brought up to date in a scratch folder without changing it."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,13 +13,14 @@ from echotank.imaging import Indication
 from .._errors import EchotankError, FileError
 from .._focus.canvas import Canvas
 from .._focus.imager import Imager
+from .._focus.in_force import apply_kept_gates, scan_behind
 from .._focus.offline import make_imager, open_with
 from .._folder import GATES_NAME, IMAGE_NAME, live_address
 from .._formats import Override, open_scan
 from .._imagefile import SavedImage
 from .._recording import MissingRecording, Recording, ScanInfo
 from .._scanfile import SCAN_NAME
-from .._setup import load_tables, tables_of
+from .._setup import tables_of
 
 
 @dataclass
@@ -79,7 +80,7 @@ def _open_files(folder: Path, stack: ExitStack) -> tuple[Subject, SavedImage | N
     path = folder / IMAGE_NAME
     if not (folder / SCAN_NAME).exists():
         saved = stack.enter_context(SavedImage(path))
-        return Subject(_scan_behind(saved, stack), saved.parameters["lines_imaged"]), saved, []
+        return Subject(stack.enter_context(scan_behind(saved)), saved.parameters["lines_imaged"]), saved, []
     scan = stack.enter_context(open_scan(folder / SCAN_NAME))
     subject = Subject(scan, scan.lines_stored)
     overrides: list[Override] = []
@@ -99,23 +100,12 @@ def _open_files(folder: Path, stack: ExitStack) -> tuple[Subject, SavedImage | N
     return subject, None, overrides
 
 
-def _scan_behind(saved: SavedImage, stack: ExitStack) -> Recording:
-    """The file that was replayed, if it is still there and still the same."""
-    name, setup = saved.parameters["source"], saved.info.setup
-    with suppress(EchotankError):
-        if name:
-            scan = stack.enter_context(open_scan(name, changes=tables_of(setup) if setup.data else None))
-            if scan.info.id == saved.info.id:
-                return scan
-    return MissingRecording(saved.info, name)
-
-
 def _image(
     subject: Subject, source: Recording, saved: SavedImage | None, canvas: Canvas, folder: Path
 ) -> None:
     imager = make_imager(source, canvas, lambda warning: None, live=False, saved=saved)  # it keeps them
-    if (folder / GATES_NAME).exists():
-        subject.moved_gates = _move_gates(imager, folder / GATES_NAME, subject.has_scan)
+    _, used = apply_kept_gates(imager, folder / GATES_NAME)
+    subject.moved_gates = used and f"The pictures use {used}."
     while imager.step():
         pass
     if saved is None:
@@ -127,20 +117,3 @@ def _image(
         subject.indications = saved.indications
         subject.interface = saved.extra("interface") if saved.parameters["method"] == "rio" else None
     subject.imager = imager
-
-
-def _move_gates(imager: Imager, path: Path, has_scan: bool) -> str:
-    """Apply what was changed in the console, and say what came of it if there was anything."""
-    unused = f"The pictures use the gates that the scan was imaged with, not those in {GATES_NAME}"
-    try:
-        kept = imager.setup.replace({"gates": None, "time_gain": None})
-        kept = kept.replace(load_tables(path), source=GATES_NAME)
-    except EchotankError as error:
-        return f"{unused}, which cannot be read: {error}"
-    if kept.to_toml() == imager.setup.to_toml():
-        return ""
-    if not has_scan:
-        return f"{unused}: moving gates needs the scan, which is no longer there."
-    imager.regate(kept)
-    what = "gates" if imager.canvas.gates else "choice of shots"
-    return f"The pictures use the {what} as last changed in the console ({GATES_NAME})."

@@ -33,9 +33,12 @@ def table(path, delimiter=","):
 def test_a_map_as_csv_has_its_positions_around_it(run, saved, tmp_path):
     assert cli("export", run, "--out", tmp_path / "m.CSV", "--gate", "b", "--map", "depth").exit_code == 0
     heading, *rows = table(tmp_path / "m.CSV")
-    assert heading == ["depth (mm) in gate b: y (mm) down and x (mm) across", *map(str, range(10, 17))]
+    assert heading == [
+        "depth below the face as set up (mm) in gate b: y (mm) down and x (mm) across",
+        *map(str, range(10, 17)),
+    ]
     assert [row[0] for row in rows] == ["-2", "0", "2", "4", "6"]
-    assert np.array(rows, float)[:, 1:] == pytest.approx(saved.map("b", "depth") * 1e3)
+    assert np.array(rows, float)[:, 1:] == pytest.approx(saved.map("b", "depth") * 1e3 - 10, abs=1e-4)
 
 
 def test_users_text_stays_text_in_a_spreadsheet(run, tmp_path):
