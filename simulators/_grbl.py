@@ -1,11 +1,13 @@
-"""A GRBL 1.1h board on its serial line: buffers, real-time bytes, resets and status reports."""
+"""A GRBL, grblHAL or FluidNC board on its serial line: buffers, real-time bytes, resets and status reports."""
 
+import math
 import re
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
 from ._gcode import Modes, Refusal
 from ._grbl_commands import QUEUE, GrblCommands
+from ._grbl_firmware import FIRMWARES, GRBLHAL
 from ._specimen import require
 
 if TYPE_CHECKING:
@@ -21,6 +23,9 @@ class Grbl(GrblCommands):
     Args:
         settings: Values for `$` settings by number, such as `{22: 0}` for a rig without switches.
         reset_on_connect: Whether opening the port restarts the board, as it does an Arduino.
+        firmware: "grbl" (1.1h), "grblhal" or "fluidnc".
+        banner: A maker's own start-up message, in place of the firmware's. It may be empty.
+        startup_line: G-code that the board runs after homing, and after a reset that leaves it unlocked.
     """
 
     _FAULTS = ("limit", "stall")
@@ -33,8 +38,14 @@ class Grbl(GrblCommands):
         settings: Mapping[int, float] | None = None,
         baud: int = 115200,
         reset_on_connect: bool = True,
+        firmware: str = "grbl",
+        banner: str | None = None,
+        startup_line: str = "",
     ) -> None:
-        super().__init__(tank, wiring, settings or {})
+        if firmware not in FIRMWARES:
+            raise ValueError(f"firmware must be one of {', '.join(FIRMWARES)}, not {firmware!r}")
+        super().__init__(tank, wiring, settings or {}, FIRMWARES[firmware], startup_line)
+        self._banner = self._firmware.banner if banner is None else banner
         require("baud", baud, above=0)
         self._baud, self._reset_on_connect = baud, reset_on_connect
         self._input = bytearray()
@@ -46,30 +57,47 @@ class Grbl(GrblCommands):
         self._planner.halt(min(now, self._planner.trip))
         self._planner.declare(now, [0.0] * 3)
         self._state, self._line, self._booted = "Boot", None, now + _BOOT
+        self._pause_ends = math.inf
 
     def _client_arrived(self) -> None:
         if self._reset_on_connect:
             self._power_up()
 
-    def _restart(self, *, locked: bool) -> None:
+    def _restart(self, *, locked: bool, alarm: int | None = None) -> None:
         self._planner.halt(self._clock.now())
         self._input.clear()
         self._state, self._line, self._modes, self._reports = "Alarm" if locked else "Idle", None, Modes(), 0
-        self._say("", "Grbl 1.1h ['$' for help]", *["[MSG:'$H'|'$X' to unlock]"] * locked)
+        greeting = ["", self._banner]
+        if locked and alarm:
+            self._alarm_number = alarm
+            greeting.append(f"ALARM:{alarm}")
+        if locked:
+            greeting.append("[MSG:'$H'|'$X' to unlock]")
+        self._say(*greeting)
+        if not locked:
+            self._run_startup_line()
 
     def _receive(self, data: bytes) -> None:
         for piece in re.split(rb"([?!~\x18\x80-\xff])", data):
-            if self._state == "Boot":
+            if self._state == "Boot" or self._pause_ends < math.inf:
                 return
             if piece == b"\x18":
                 self._soft_reset()
             elif self._state == "Deaf":
-                continue
+                self._answer_after_limit(piece)
             elif re.fullmatch(rb"[?!~\x80-\xff]", piece):
                 self._real_time(piece)
             else:
                 self._input += piece[: _BUFFER - len(self._input)]
                 self._run_lines()
+
+    def _answer_after_limit(self, piece: bytes) -> None:
+        if not self._firmware.answers_after_limit:
+            return
+        if piece == b"?":
+            self._report(self._clock.now())
+        for line in piece.split(b"\n")[:-1]:
+            self._say("error:79" if line.startswith(b"$") else "error:9" if line else "ok")
 
     def _soft_reset(self) -> None:
         now = self._clock.now()
@@ -97,8 +125,12 @@ class Grbl(GrblCommands):
         planner, mask = self._planner, int(self._settings[10])
         state = {
             "Hold": f"Hold:{int(planner.rest > now)}",
+            "Deaf": "Alarm",
             "Idle": "Run" if planner.started(now) else "Idle",
         }.get(self._state, self._state)
+        extended = self._firmware is GRBLHAL  # whose mask chooses more of the report
+        if extended and mask & 1024 and state == "Alarm" and self._alarm_number:
+            state = f"Alarm:{self._alarm_number}"
         position = planner.position(now)
         work = [mm - origin for mm, origin in zip(position, self._origin, strict=True)]
         fields = [
@@ -109,10 +141,10 @@ class Grbl(GrblCommands):
             fields.append(f"Bf:{QUEUE - len(planner.moves)},{_BUFFER - len(self._input)}")
         fields.append(f"FS:{planner.speed(now):.0f},0")
         period = 10 if state in ("Idle", "Alarm") else 30
-        if self._reports % period < 2:
-            fields.append(
-                "Ov:100,100,100" if self._reports % period else f"WCO:{self._coordinates(self._origin)}"
-            )
+        if self._reports % period == 0 and (mask & 32 or not extended):
+            fields.append(f"WCO:{self._coordinates(self._origin)}")
+        if self._reports % period == 1 and (mask & 64 or not extended):
+            fields.append("Ov:100,100,100")
         self._reports += 1
         self._say(f"<{'|'.join(fields)}>")
         self._clock.hurry(min(planner.rest, planner.trip))
@@ -122,8 +154,11 @@ class Grbl(GrblCommands):
             self._clock.hurry(self._booted)
             if self._clock.now() < self._booted:
                 return self._booted
-            self._restart(locked=bool(self._settings[22]))
-        return self._run_lines()
+            self._restart(locked=bool(self._settings[22]), alarm=self._firmware.unhomed)
+        if self._pause_ends <= self._clock.now():
+            self._pause_ends = math.inf
+            self._say("[MSG:Reset to continue]")
+        return min(self._run_lines(), self._pause_ends)
 
     def _run_lines(self) -> float:
         """Carry out lines until one has to wait; return the time of the next event."""
