@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from ._errors import LimitError, SettingError
 from ._roles import AxisInfo
 
+FARTHEST = 100.0  # m; no tank is longer, and far beyond it step counts overflow
+
 
 def check_request(info: Mapping[str, AxisInfo], values: Mapping[str, float], speed: float | None) -> None:
     """Refuse unknown axes, positions that are not finite and a speed that is not positive."""
@@ -16,6 +18,14 @@ def check_request(info: Mapping[str, AxisInfo], values: Mapping[str, float], spe
             raise SettingError(axis, f"must be a finite number of metres, not {value}")
     if speed is not None and not 0 < speed < math.inf:
         raise SettingError("speed", f"must be above 0 m/s, not {speed}")
+
+
+def check_declared(info: Mapping[str, AxisInfo], position: Mapping[str, float]) -> None:
+    """Also refuse a position so large that a step would be lost in rounding it."""
+    check_request(info, position, None)
+    for axis, value in position.items():
+        if abs(value) > 1e6:
+            raise SettingError(axis, f"must be a position in metres, not {value:g}")
 
 
 def check_travel(axis: str, value: float, travel: tuple[float, float] | None) -> None:

@@ -16,6 +16,7 @@ from ._wired import agreed
 
 _NUMBER = r"[-+]?\d+\.?\d*(?:[eE][-+]?\d{1,2})?"
 _VERSION = r"ESP30[01][ -~]*"
+_ENCODER_FEEDBACK = 0x100  # in the answer to ZB?
 _UNITS = {2: 1e-3, 3: 1e-6, 4: 25.4e-3, 5: 25.4e-6, 6: 25.4e-9}  # metres, by the answer to SN?
 
 
@@ -68,8 +69,7 @@ class Esp300(SweepingAxes):
 
         return self._attempt(exchange)
 
-    def _resynchronise(self) -> None:
-        self._resyncs += 1
+    def _drain(self) -> None:
         self._send("VE?")
         self._reply(f".*{_VERSION}", ".*")
         self._link.discard(0.02)
@@ -78,7 +78,7 @@ class Esp300(SweepingAxes):
         return float(agreed(lambda: self._ask(query)))
 
     def _introduce(self) -> dict[str, AxisInfo]:
-        self._tolerance, self._resyncs = self._options.tolerance, 0
+        self._tolerance = self._options.tolerance
         self._powered: set[str] = set()
         self._units: dict[str, int] = {}
         self._step: dict[str, float] = {}  # one count, in the axis's unit
@@ -99,8 +99,9 @@ class Esp300(SweepingAxes):
             raise SettingError(
                 "axes", f"axis {axis} is not in a unit of length (SN {code}); set one, {advice}"
             )
-        step, speed, top, up, down, low, high = (
-            self._setting(f"{axis}{name}?") for name in ("SU", "VA", "VU", "AC", "AG", "SL", "SR")
+        step = self._step_size(axis)
+        speed, top, up, down, low, high = (
+            self._setting(f"{axis}{name}?") for name in ("VA", "VU", "AC", "AG", "SL", "SR")
         )
         if min(step, top, up, down) <= 0 or low >= high:
             raise SettingError("axes", f"axis {axis} has no stage set up; connect one, {advice}")
@@ -112,6 +113,13 @@ class Esp300(SweepingAxes):
             acceleration=min(up, down) * unit,
             resolution=step * unit,
         )
+
+    def _step_size(self, axis: str) -> float:
+        """An encoder's count, or else a stepper's microstep."""
+        feedback = agreed(lambda: self._ask(f"{axis}ZB?", r"[0-9A-Fa-f]+[Hh]?"))
+        if int(feedback.rstrip("Hh"), 16) & _ENCODER_FEEDBACK:
+            return self._setting(f"{axis}SU?")
+        return self._setting(f"{axis}FR?") / max(self._setting(f"{axis}QS?"), 1)
 
     def _errors(self) -> str | None:
         """Empty the error queue. `TB?` is used because its text vouches for its code."""

@@ -1,7 +1,7 @@
 """Servo or stepper axes on a Galil DMC controller."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -14,6 +14,7 @@ from ._wired import agreed, require_range
 
 _IDENTIFY = "\x12\x16"
 _OPEN = (-(2**31), 2**31 - 1)  # soft limits that are no limits
+_ENCODERS_ALIKE = (0, 5, 10, 15)  # values of CE: the main encoder's kind, plus four times the auxiliary's
 _STOPS = {
     2: "it reached its forward limit",
     3: "it reached its reverse limit",
@@ -81,7 +82,10 @@ class Galil(SweepingAxes):
         return self._attempt(lambda: self._exchange(command, pattern))
 
     def _value(self, query: str) -> float:
-        text = self._ask(query, r" *(-?\d+(\.\d*)?|\$[0-9A-F]{1,8}(\.[0-9A-F]*)?)\r\n")
+        return self._attempt(lambda: self._number(query))
+
+    def _number(self, query: str) -> float:
+        text = self._exchange(query, r" *(-?\d+(\.\d*)?|\$[0-9A-F]{1,8}(\.[0-9A-F]*)?)\r\n")
         if text.startswith("$"):
             return (int(text[1:].partition(".")[0], 16) + 2**31) % 2**32 - 2**31
         return float(text)
@@ -89,7 +93,7 @@ class Galil(SweepingAxes):
     def _setting(self, query: str) -> float:
         return agreed(lambda: self._value(query))
 
-    def _resynchronise(self) -> None:
+    def _drain(self) -> None:
         link = self._link
         link.write(_IDENTIFY.encode() + b"\r")
         deadline = link.now + link.timeout
@@ -108,6 +112,7 @@ class Galil(SweepingAxes):
         self._tolerance = self._options.tolerance
         self._speeds: dict[str, int] = {}  # as found, like the limits
         self._limits: dict[str, tuple[int, int]] = {}
+        self._servos: set[str] = set()
         self._opened: set[str] = set()  # the axes whose soft limits are lifted for homing
         self._in_step = False  # nothing is set on a unit that has not said what it is
         self._set_formats()
@@ -122,15 +127,17 @@ class Galil(SweepingAxes):
 
     def _describe(self, axis: str, step: float) -> AxisInfo:
         try:
-            motor, speed, up, down, low, high = (
-                self._setting(f"{name}{axis}=?") for name in ("MT", "SP", "AC", "DC", "BL", "FL")
+            encoders, motor, speed, up, down, low, high = (
+                self._setting(f"{name}{axis}=?") for name in ("CE", "MT", "SP", "AC", "DC", "BL", "FL")
             )
         except _Refused as error:
             raise SettingError("step", f"names axis {axis}, which the controller lacks: {error}") from error
         if min(up, down) <= 0:
             raise ProtocolError(f"{self._NAME} axis {axis} has no acceleration; set AC and DC")
         if abs(motor) in (1, 1.5):
-            self.trigger_axes |= {axis}
+            self._servos.add(axis)
+            if encoders in _ENCODERS_ALIKE:
+                self.trigger_axes |= {axis}
         self._speeds[axis], self._limits[axis] = int(speed), (int(low), int(high))
         limited = min(-low, high) < 2e9
         return AxisInfo(
@@ -151,16 +158,21 @@ class Galil(SweepingAxes):
 
     def _count(self, axis: str) -> int:
         """A stepper may have no encoder, so its commanded position is read."""
-        return int(self._value(f"{'TP' if axis in self.trigger_axes else 'RP'}{axis}"))
+        return int(self._value(f"{'TP' if axis in self._servos else 'RP'}{axis}"))
 
     def _busy(self, axis: str) -> bool:
         return self._value(f"MG _BG{axis}") != 0
 
-    def _interruption(self) -> str | None:
+    def _marked(self, read: Callable[[str], float]) -> bool:
+        """Whether the forward limit that shows a restart is still one count short."""
         axis = self._witness
         mark = (_OPEN if axis in self._opened else self._limits[axis])[1] - 1
-        if any(self._value(f"FL{axis}=?") == mark for _ in range(2)):
+        return any(read(f"FL{axis}=?") == mark for _ in range(2))
+
+    def _interruption(self) -> str | None:
+        if self._marked(self._value):
             return None
+        axis = self._witness
         self._set_formats()
         self._opened.discard(axis)
         self._set_limits(axis, self._limits[axis])
@@ -187,6 +199,8 @@ class Galil(SweepingAxes):
                 raise self._lost(f"axis {axis} did not finish its move: {_STOPS[code]}")
             self._exchange(f"SP{axis}={rate}")
             self._exchange(motion)
+            if not self._marked(self._number):  # the target would count from the wrong zero
+                raise self._lost("restarted and lost its position")
             begun = True
             self._exchange(f"BG{axis}")
 

@@ -1,22 +1,23 @@
-"""Three axes on a GRBL 1.1 board."""
+"""Three axes on a board that runs GRBL 1.1, grblHAL or FluidNC."""
 
 import math
-import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
-from ._axes import check_request, check_travel, longest_time
+from ._axes import FARTHEST, check_declared, check_request, check_travel, longest_time
 from ._errors import InstrumentError, NotHomedError, ProtocolError
-from ._grbl_wire import GrblWire, Vector, vector
+from ._grbl_board import AXES, describe
+from ._grbl_replies import Vector
+from ._grbl_wire import GrblWire
+from ._last_known import LastKnown
 from ._roles import Axes, AxisInfo, quantity
 from ._transport import Port
 from ._wired import Wired, WiredOptions, agreed, require_count, require_range
 
-_AXES = "XYZ"
 _MM = 1e-3
-_POSITIVE = (24, 25, 100, 101, 102, 110, 111, 112, 120, 121, 122)
-_NEEDED = {13, 20, 22, 23, 27, 130, 131, 132, *_POSITIVE}
+_DIGIT = 2.6e-6  # m; the last digit of a report in inches
+_LOST = "GRBL lost its position at rest; check its power and home again"
 
 
 class Grbl(Wired, Axes):
@@ -49,6 +50,7 @@ class Grbl(Wired, Axes):
     def _connect(self) -> None:
         self._known: set[str] = set()  # the axes whose position can be trusted
         self._rest: Vector | None = None  # the machine position where the last move ended
+        self.info = {}
         self._braking = 0.0
         self._losses = 0  # how often the machine position has become doubtful
         self._wire = GrblWire(self._link, self._forget)
@@ -57,61 +59,79 @@ class Grbl(Wired, Axes):
             self._link.write(b"\x18")
             self._wire.await_banner(self._link.timeout)
             self._link.discard(quiet=self._link.timeout / 4)  # if that banner was only late, a second follows
-        version, self._build, self._settings, stored = self._attempt(lambda: agreed(self._describe))
-        self.identity = f"Grbl {version}"
-        self._unit = 25.4 * _MM if self._settings[13] else _MM
+        self._board = board = self._attempt(lambda: agreed(lambda: describe(self._wire)))
+        board.refuse_stored_moves()
+        self.identity = board.identity
+        self._unit = 25.4 * _MM if board.inches else _MM
         chosen = (self._options.origin_x, self._options.origin_y, self._options.origin_z)
         self._home_origin = {
-            axis: stored[i] * self._unit if chosen[i] is None else chosen[i] for i, axis in enumerate(_AXES)
+            axis: self._metres(board.origin, axis) if origin is None else origin
+            for axis, origin in zip(AXES, chosen, strict=True)
         }
-        self._set_frame(self._home_origin, switches=bool(self._settings[22]))
+        self._set_frame(self._home_origin, switches=True)
+        self.frame = {axis: self._meaning(axis) for axis in AXES}
         self._braking = max(info.max_speed / info.acceleration for info in self.info.values())
 
-    def _describe(self) -> tuple[str, str, dict[int, float], Vector]:
-        text = "\n".join(self._wire.ask("$I") + self._wire.ask("$$") + self._wire.ask("$#"))
-        version = re.search(r"^\[VER:(1\.1[^:\]]*)", text, re.MULTILINE)
-        build = re.search(r"^\[OPT:([^,\]]*)", text, re.MULTILINE)
-        stored = re.search(r"^\[G54:(.*)\]$", text, re.MULTILINE)
-        settings = {int(n): float(v) for n, v in re.findall(r"^\$(\d+)=(-?\d+\.?\d*)$", text, re.MULTILINE)}
-        if not (version and build and stored and settings.keys() >= _NEEDED):
-            raise ProtocolError("the board does not describe itself as GRBL 1.1 does; check its firmware")
-        for number in _POSITIVE:
-            if settings[number] <= 0:
-                raise ProtocolError(f"GRBL setting ${number} must be above 0, not {settings[number]:g}")
-        return version[1], build[1], settings, vector(stored[1])
-
-    def _machine_travel(self, axis: str, margin: float) -> tuple[float, float]:
-        index = _AXES.index(axis)
-        length = self._settings[130 + index] * _MM
-        if "Z" not in self._build:  # the stock build, whose machine space is all negative
-            return -length + margin, -margin
-        # This build calls the homed position, already pulled off the switch, zero.
-        return (
-            (0.0, length - 2 * margin) if int(self._settings[23]) >> index & 1 else (2 * margin - length, 0.0)
-        )
+    def _meaning(self, axis: str) -> dict[str, float]:
+        settings = self._board.settings
+        meaning = {"reversed": float(int(settings.get(3, 0)) >> AXES.index(axis) & 1)}
+        if homing := self._board.homing.get(axis):
+            meaning["homes downwards"] = float(homing.downwards)
+            meaning["pull-off"] = settings[27] * _MM
+            meaning["homed position"] = round(homing.position * _MM - self._home_origin[axis], 9)
+        return meaning
 
     def _set_frame(self, origin: Mapping[str, float], *, switches: bool) -> None:
         """Measure from the machine position `origin`. The travel is only known relative to the `switches`."""
         self._origin = dict(origin)
+        settings = self._board.settings
         info = {}
-        for index, axis in enumerate(_AXES):
-            low, high = self._machine_travel(axis, self._settings[27] * _MM)
+        for index, axis in enumerate(AXES):
+            homing = self._board.homing.get(axis) if switches else None
             info[axis] = AxisInfo(
-                travel=(round(low - origin[axis], 9), round(high - origin[axis], 9)) if switches else None,
-                max_speed=self._settings[110 + index] * _MM / 60,
-                acceleration=self._settings[120 + index] * _MM,
-                resolution=_MM / self._settings[100 + index],
+                travel=self._span(axis, homing.travel) if homing else None,
+                max_speed=settings[110 + index] * _MM / 60,
+                acceleration=settings[120 + index] * _MM,
+                resolution=_MM / settings[100 + index],
             )
         self.info = info
 
+    def _span(self, axis: str, millimetres: tuple[float, float] | None) -> tuple[float, float] | None:
+        if millimetres is None:
+            return None
+        low, high = (round(mm * _MM - self._origin[axis], 9) for mm in millimetres)
+        return low, high
+
     def _forget(self) -> None:
         self._known, self._rest = set(), None
+        self._last_known = LastKnown()
         self._losses += 1
         self.homed = self._on_switches = False
 
     def _resynchronise(self) -> None:
         self._rest = None
-        self._wire.halt(self._braking)
+        state, machine = self._wire.halt(self._braking)
+        if self.info:  # it is empty while connecting
+            self._check(state, machine)
+            self._rest = None  # a reading that follows trouble is not relied on alone
+
+    def _check(self, state: str, machine: Vector) -> None:
+        """Accept where the axes rest, and unhome them if they cannot have come there."""
+        position = {axis: self._metres(machine, axis) for axis in AXES}
+        slack = {axis: info.resolution / 2 + _DIGIT for axis, info in self.info.items()}
+        restarted = self._wire.suspect and self._last_known.may_have_restarted(position)
+        if state == "Alarm" or restarted or self._last_known.contradiction(position, slack, AXES):
+            self._forget()
+        self._settle(machine)
+
+    def _settle(self, machine: Vector) -> None:
+        self._rest = machine
+        self._last_known.rests_at({axis: self._metres(machine, axis) for axis in AXES})
+        self._wire.suspect = False
+
+    def _set_off(self, goal: Mapping[str, float]) -> None:
+        self._rest = None
+        self._last_known.heads_for(goal)
 
     def _restore(self) -> None:
         if not self._in_step:
@@ -137,32 +157,28 @@ class Grbl(Wired, Axes):
             raise
 
     def home(self) -> None:
-        settings = self._settings
-        if not settings[22]:
+        if not self._board.homing:
             raise InstrumentError(
                 "homing is disabled on this GRBL board ($22=0); declare the position instead"
             )
-        # Z, then X and Y: each searches up to 1.5 travels, then locates over several pull-offs.
-        search = 1.5 * (settings[132] + max(settings[130], settings[131]))
-        seek = min(settings[25], settings[110], settings[111], settings[112])
-        seconds = 60 * (search / seek + 20 * settings[27] / min(seek, settings[24])) + 12 * self._braking + 2
 
         def cycle() -> None:
             self._forget()
-            self._wire.run(["$H"], seconds, homing=True)
-            state, self._rest = agreed(self._wire.report)
+            self._wire.run(["$H"], self._board.homing_time() + 12 * self._braking + 2, homing=True)
+            state, machine = agreed(self._wire.report)
             if state != "Idle":
                 raise NotHomedError(f"GRBL is in state {state} after homing; check the switches")
+            self._settle(machine)
 
         with suppress(NotHomedError):  # a restart or an alarm since the last call is what homing cures
             self.position()
         self._moving(cycle)
         self._set_frame(self._home_origin, switches=True)
-        self._known = set(_AXES)
+        self._known = set(self._board.homing)
         self.homed = self._on_switches = True
 
     def set_position(self, position: Mapping[str, float]) -> None:
-        check_request(self.info, position, None)
+        check_declared(self.info, position)
         with suppress(NotHomedError):
             self.position()
         machine = self._attempt(self._unlock)
@@ -172,7 +188,7 @@ class Grbl(Wired, Axes):
         self.homed = bool(self._known)
 
     def position(self) -> dict[str, float]:
-        return self._in_frame(self._attempt(self._look)[1])
+        return self._in_frame(self._unbroken(lambda: self._look()[1]))
 
     def move_to(self, target: Mapping[str, float], speed: float | None = None) -> dict[str, float]:
         check_request(self.info, target, speed)
@@ -181,7 +197,7 @@ class Grbl(Wired, Axes):
 
     def move_by(self, delta: Mapping[str, float], speed: float | None = None) -> dict[str, float]:
         check_request(self.info, delta, speed)
-        start = self._attempt(self._unlock)
+        start = self._unbroken(self._unlock)
         return self._move({axis: self._metres(start, axis) + value for axis, value in delta.items()}, speed)
 
     def _require_known(self, axes: Mapping[str, float]) -> None:
@@ -189,22 +205,28 @@ class Grbl(Wired, Axes):
             raise NotHomedError(f"GRBL axis {unknown[0]} is not homed; home it or declare its position")
 
     def _metres(self, machine: Vector, axis: str) -> float:
-        return machine[_AXES.index(axis)] * self._unit
+        return machine[AXES.index(axis)] * self._unit
 
     def _in_frame(self, machine: Vector) -> dict[str, float]:
-        return {axis: round(self._metres(machine, axis) - self._origin[axis], 9) for axis in _AXES}
+        return {axis: round(self._metres(machine, axis) - self._origin[axis], 9) for axis in AXES}
+
+    def _unbroken(self, look: Callable[[], Vector]) -> Vector:
+        """Attempt `look`, and raise if resynchronising on the way has unhomed the axes."""
+        was_homed = self.homed
+        machine = self._attempt(look)
+        if was_homed and not self.homed:
+            raise NotHomedError(_LOST)
+        return machine
 
     def _look(self) -> tuple[str, Vector]:
         """The state and machine position. Anything unexpected is read again before it is believed."""
         state, machine = self._wire.report()
         if (state, machine) != ("Idle", self._rest):
             state, machine = agreed(self._wire.report)
-            if state == "Alarm" or self._rest not in (None, machine):
-                was_homed = self.homed
-                self._forget()
-                if was_homed:
-                    raise NotHomedError("GRBL lost its position at rest; check its power and home again")
-            self._rest = machine
+            was_homed = self.homed
+            self._check(state, machine)
+            if was_homed and not self.homed:
+                raise NotHomedError(_LOST)
         return state, machine
 
     def _unlock(self) -> Vector:
@@ -219,9 +241,9 @@ class Grbl(Wired, Axes):
             origin = self._origin[axis]
             if axis in self._known:
                 check_travel(axis, value - origin, self.info[axis].travel)
-            if self._settings[20]:  # the board enforces these even before homing, with an alarm
-                low, high = self._machine_travel(axis, 0.0)
-                check_travel(axis, value - origin, (low - origin, high - origin))
+            if self._board.settings[20] and axis in self._board.homing:  # enforced even before homing
+                check_travel(axis, value - origin, self._span(axis, self._board.homing[axis].limits))
+            check_travel(axis, value - origin, (-FARTHEST - origin, FARTHEST - origin))
         top = math.hypot(*(self.info[axis].max_speed for axis in goal))
         feed = round(max(min(speed or top, top) / _MM * 60, 1.0), 1)
         words = " ".join(f"{axis}{value / _MM:.4f}" for axis, value in goal.items())
@@ -238,7 +260,7 @@ class Grbl(Wired, Axes):
             start = self._look()[1]
             if self._losses != losses:
                 raise NotHomedError("GRBL lost its position during a move; home again")
-            self._rest = None
+            self._set_off(goal)
             self._finish([line], start, goal, feed)
 
         self._moving(travel)
@@ -257,13 +279,13 @@ class Grbl(Wired, Axes):
         )
         self._wire.run([*lines, "G4 P0"], 1.5 * seconds)  # the dwell's ok waits for the motion to end
         state, end = self._wire.report()
-        for axis in _AXES:
+        for axis in AXES:
             wanted = goal.get(axis, self._metres(start, axis))
             error = abs(self._metres(end, axis) - wanted)
-            slack = (self.info[axis].resolution / 2 + 2.6e-6) if axis in goal else 0.0
+            slack = (self.info[axis].resolution / 2 + _DIGIT) if axis in goal else 0.0
             if state != "Idle" or error > slack:
                 raise ProtocolError(
                     f"GRBL axis {axis} did not arrive: it is {error / _MM:.3f} mm off, in state {state}"
                 )
-        self._rest = end
+        self._settle(end)
         return end

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 from ._axes import check_request
-from ._errors import InstrumentError, SettingError
+from ._errors import InstrumentError, NotHomedError, SettingError
 from ._grbl import Grbl
-from ._grbl_wire import Vector
+from ._grbl_replies import Vector
 from ._roles import Fix, Sweep
 
 _BITS = 9.5  # the least time of a byte: ten bits, on a board whose baud rate may be a few percent high
@@ -44,21 +44,31 @@ class SweepingGrbl(Grbl):
         check_request(self.info, {axis: end}, speed)
         if triggers is not None:
             raise SettingError("triggers", "GRBL has no position triggers")
-        start = self._attempt(self._look)[1]
+        start = self._unbroken(lambda: self._look()[1])
         self._require_known({axis: end})
         goal = end + self._origin[axis]
         self._sweep = _Prepared(axis, start, goal, *self._command({axis: goal}, speed))
         return Sweep(speed=self._sweep.speed)
 
     def start_sweep(self) -> None:
-        line = self._prepared().line
-        self._in_step, self._rest = False, None
-        self._wire.ask(line)
+        sweep = self._prepared()
+        # Arming a digitizer can take seconds, and a board that restarted meanwhile would go anywhere.
+        here = self._unbroken(lambda: self._look()[1])
+        self._require_known({sweep.axis: sweep.goal})
+        self._sweep = sweep._replace(start=here)
+        self._in_step = False
+        self._set_off({sweep.axis: sweep.goal})
+        self._wire.ask(sweep.line)
 
     def sweep_position(self) -> Fix:
         sweep, byte = self._prepared(), _BITS / self._options.baud
+        step = self.info[sweep.axis].resolution
         state, machine = self._wire.report()
-        arrived = abs(self._metres(machine, sweep.axis) - sweep.goal) <= self.info[sweep.axis].resolution
+        restarted = self._wire.suspect and not any(machine) and abs(sweep.goal) > step
+        if state == "Alarm" or restarted:
+            self._forget()
+            raise NotHomedError("GRBL lost its position during a sweep; check its power and home again")
+        arrived = abs(self._metres(machine, sweep.axis) - sweep.goal) <= step
         waiting = state == "Idle" and machine == sweep.start and not arrived  # queued, but not yet begun
         return Fix(
             position=self._in_frame(machine)[sweep.axis],

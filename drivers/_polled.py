@@ -7,8 +7,9 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import ClassVar
 
-from ._axes import check_request, check_travel, longest_time
+from ._axes import check_declared, check_request, check_travel, longest_time
 from ._errors import InstrumentError, InstrumentTimeout, NotHomedError
+from ._last_known import LastKnown
 from ._roles import Axes, AxisInfo
 from ._wired import Wired
 
@@ -26,10 +27,15 @@ class PolledAxes(Wired, Axes):
     _SOFT_LIMITS: ClassVar[bool] = True  # whether the travel is the controller's own, and holds unhomed too
     _REACH: ClassVar[int] = 2**31 - 1  # the largest count that a command takes
     _tolerance = 0.0  # how far a servo may rest from its target, in metres
+    _resyncs = 0
 
     @abstractmethod
     def _introduce(self) -> dict[str, AxisInfo]:
         """Identify the unit, and describe the axes as they are once homed."""
+
+    @abstractmethod
+    def _drain(self) -> None:
+        """Read past every reply that is still owed."""
 
     @abstractmethod
     def _count(self, axis: str) -> int:
@@ -76,7 +82,12 @@ class PolledAxes(Wired, Axes):
         if any(self._busy(axis) for axis in self.info):  # a killed program's last move
             self.stop()
 
+    def _resynchronise(self) -> None:
+        self._resyncs += 1
+        self._drain()
+
     def _forget(self) -> None:
+        self._last_known = LastKnown()
         self._known: set[str] = set()  # the axes whose position can be trusted
         self._rest: dict[str, int] = {}  # the counts at which they were last seen
         self._home_origin = dict.fromkeys(self.info if self._SOFT_LIMITS else (), 0.0)
@@ -140,11 +151,12 @@ class PolledAxes(Wired, Axes):
                 origins[axis] = self._find_home(axis)
                 self._check_unbroken()
         self._rest, self._home_origin = {}, origins
+        self._last_known = LastKnown()
         self._set_frame(origins)
         self._look()
 
     def set_position(self, position: Mapping[str, float]) -> None:
-        check_request(self.info, position, None)
+        check_declared(self.info, position)
         with suppress(NotHomedError):
             self._look()
         self._enable(position)
@@ -209,9 +221,11 @@ class PolledAxes(Wired, Axes):
         info = self.info[axis]
         return 2 * max(1, int(min(speed or math.inf, info.max_speed) / info.resolution / 2 + 1e-6))
 
+    def _slack(self, axis: str) -> float:
+        return max(1, self._tolerance / self.info[axis].resolution) + 1e-6 if self._tolerance else 0
+
     def _near(self, axis: str, count: int, other: int) -> bool:
-        slack = max(1, self._tolerance / self.info[axis].resolution) if self._tolerance else 0
-        return abs(count - other) <= slack + 1e-6
+        return abs(count - other) <= self._slack(axis)
 
     def _read(self, axis: str, expected: int | None = None) -> int:
         """The count at rest. The median of three outvotes a damaged reply, and lets a servo dither."""
@@ -225,13 +239,12 @@ class PolledAxes(Wired, Axes):
     def _look(self) -> dict[str, int]:
         """Every count. Raises `NotHomedError` if homed axes turn out to have lost their position."""
         counts = {axis: self._read(axis, self._rest.get(axis)) for axis in self.info}
-        cause = self._interruption()
-        for axis in sorted(self._known & self._rest.keys()):
-            if not self._near(axis, counts[axis], self._rest[axis]):
-                cause = cause or f"axis {axis} changed its position at rest"
+        slack = {axis: self._slack(axis) for axis in self.info}
+        cause = self._interruption() or self._last_known.contradiction(counts, slack, self._known)
         if cause and self.homed:
             raise self._lost(cause)
         self._rest = {axis: self._read(axis) for axis in self.info} if cause else counts
+        self._last_known.rests_at(self._rest)
         return self._rest
 
     def _resting(self, axis: str) -> bool:
@@ -261,13 +274,18 @@ class PolledAxes(Wired, Axes):
 
     def _move(self, goal: Mapping[str, int], speed: float | None) -> dict[str, float]:
         goal = {axis: count for axis, count in goal.items() if count != self._rest[axis]}
+        resyncs = self._resyncs
         with self._moving(goal):
+            self._last_known.heads_for(goal)
             for group in [goal] if self._TOGETHER else [{axis: count} for axis, count in goal.items()]:
                 share = speed and speed / math.sqrt(len(group) or 1)  # so the bound holds along the path
                 rates = {axis: self._rate(axis, share) for axis in group}
                 for axis, count in group.items():
                     self._launch(axis, count, rates[axis])
                 self._arrive(group, rates)
+            # After trouble on the line, an arrival at zero may be a restart. The other axes show which.
+            if self._resyncs != resyncs and all(self._near(axis, n, 0) for axis, n in goal.items()):
+                self._look()
         return self._in_frame(self._rest)
 
     def _arrive(self, goal: Mapping[str, int], rates: Mapping[str, int]) -> None:
@@ -292,3 +310,4 @@ class PolledAxes(Wired, Axes):
                 count = self._read(axis, goal[axis])
                 self._check_unbroken()
             self._rest[axis] = count
+            self._last_known.rests_at({axis: count})

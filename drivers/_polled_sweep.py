@@ -58,6 +58,7 @@ class SweepingAxes(PolledAxes):
         with self._moving([plan.axis]):
             self._check_unbroken()
             plan.last = self._rest[plan.axis]
+            self._last_known.heads_for({plan.axis: plan.end})
             self._launch(plan.axis, plan.end, plan.rate)
 
     def sweep_position(self) -> Fix:

@@ -9,6 +9,7 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -109,6 +110,8 @@ class Axes(Instrument):
     Attributes:
         info: The axes and their limits.
         homed: Whether positions can be trusted. A reset or a limit switch clears it.
+        frame: By axis, the controller's own settings that give homed positions their meaning, in SI units.
+            A scan is resumed only if they are unchanged.
         sweep_axes: The axes that can sweep, and report their position meanwhile.
         trigger_axes: Those of them that can pulse a trigger output by position.
         fix_interval: The least time in seconds between two calls of `sweep_position`.
@@ -116,6 +119,7 @@ class Axes(Instrument):
 
     info: Mapping[str, AxisInfo]
     homed: bool
+    frame: Mapping[str, Mapping[str, float]] = MappingProxyType({})
     sweep_axes: frozenset[str] = frozenset()
     trigger_axes: frozenset[str] = frozenset()
     fix_interval: float = 0.02

@@ -10,6 +10,7 @@ up a measurement. An added reply says only what the earlier driver took for gran
 
 from collections.abc import Iterator, Mapping, Sequence
 
+from . import _axes_upgrades as axes
 from ._transcript import Exchange, Upgrade
 
 
@@ -23,4 +24,9 @@ def reworded(old: bytes, new: bytes) -> Upgrade:
     return upgrade
 
 
-UPGRADES: Mapping[str, Sequence[Upgrade]] = {}
+UPGRADES: Mapping[str, Sequence[Upgrade]] = {
+    "esp300": [axes.esp_asks_for_feedback],
+    "esp301": [axes.esp_asks_for_feedback],
+    "galil": [axes.galil_asks_for_encoders, axes.galil_checks_before_it_begins],
+    "grbl": [axes.grbl_asks_for_startup_lines, axes.grbl_looks_before_a_sweep, axes.grbl_understands_more],
+}

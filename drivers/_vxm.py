@@ -17,7 +17,7 @@ _UNASKED = b"^OWF\r"  # a program's end, a limit, a wait, the last echo of mode 
 _HOMING_RATE = 1000  # steps/s; the most that the manual allows towards a switch
 _PULL_OFF = 200  # steps kept clear of each switch
 _REPEATS = 20  # steps by which two approaches of a switch may differ
-_RAMP = 2000  # steps/s^2 assumed for each unit of the acceleration index
+_RAMP = 4000  # steps/s^2 for each unit of the acceleration index (Velmex's application note 106)
 _QUIET = 0.03  # s of silence after which nothing is being sent
 
 
@@ -94,7 +94,7 @@ class Vxm(SweepingAxes):
             self._link.discard(_QUIET)
             self._answering = False
 
-    def _resynchronise(self) -> None:
+    def _drain(self) -> None:
         self._let_finish()
         self._link.write(b"V")
         self._byte(bytes(set(range(256)) - set(b"RBJb")))

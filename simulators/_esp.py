@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 _STEP = 0.5e-6
 _UNITS = (_STEP, _STEP, 1e-3, 1e-6, 25.4e-3, 25.4e-6, 25.4e-9, *[1e-3] * 5)  # m; angles count as mm
+_MICROSTEPS = 100
 _SILENCE = 2.0  # s without an answer after a limit switch
 _TEXTS = {
     0: "NO ERROR DETECTED",
@@ -32,8 +33,10 @@ _TEXTS = {
 }
 # PyMeasure reads these on the way to enabling or disabling all axes. No ESP document has them.
 _SCPI = {"*OPC?": "1", "*STB?": "0", "*OPT?": "0", "*IDN?": "Simulated ESP", "SYST:ERR?": '0,"No error"'}
-_LENGTHS = {"SU", "VA", "VU", "AC", "AG", "SL", "SR", "SH"}
-_OF_AN_AXIS = {"ID", "MO", "MF", "SN", "PA", "PR", "TP", "MD", "WS", "ST", "MV", "OR", "DH", *_LENGTHS}
+_LENGTHS = {"SU", "VA", "VU", "AC", "AG", "SL", "SR", "SH", "FR", "OH", "FE"}
+_CODES = {"ZB", "QS", "QM", "DP"}  # which are only read
+_OF_AN_AXIS = {"ID", "MO", "MF", "SN", "PA", "PR", "TP", "MD", "WS", "ST", "MV", "OR", "DH", "WP"}
+_OF_AN_AXIS |= _LENGTHS | _CODES
 
 
 class _Error(Exception):
@@ -46,6 +49,7 @@ class Esp300(MotorController):
     Args:
         unit: The saved `SN` code of every axis.
         strict: Whether to refuse the few SCPI queries that PyMeasure makes, as a real unit is expected to.
+        stepper: Whether the motors are steppers without encoders, whose `SU` then means nothing.
     """
 
     _AXES = ("1", "2", "3")
@@ -59,8 +63,10 @@ class Esp300(MotorController):
         baud: int = 19200,
         unit: int = 2,
         strict: bool = False,
+        stepper: bool = False,
     ) -> None:
         super().__init__(tank, wiring, _STEP, baud)
+        self._stepper = stepper
         if unit not in range(len(_UNITS)):
             raise ValueError(f"unit must be an SN code from 0 to 11, not {unit!r}")
         self._saved_unit, self._strict = unit, strict
@@ -75,9 +81,10 @@ class Esp300(MotorController):
         self._units = dict.fromkeys(self._AXES, self._saved_unit)
         self._values: dict[str, dict[str, float]] = {}  # in counts
         for name, motor in self._motors.items():
-            millimetres = {"VA": 50, "VU": 100, "AC": 400, "AG": 400, "SH": 0}
+            millimetres = {"VA": 50, "VU": 100, "AC": 400, "AG": 400, "SH": 0, "OH": 25, "FE": 1, "DH": 0}
             self._values[name] = {key: value * 1e-3 / _STEP for key, value in millimetres.items()}
-            self._values[name] |= {"SU": 1, "SL": motor.limits[0], "SR": motor.limits[1]}
+            self._values[name] |= {"SL": motor.limits[0], "SR": motor.limits[1], "FR": _MICROSTEPS}
+            self._values[name]["SU"] = 2000 if self._stepper else 1
 
     def _receive(self, data: bytes) -> None:
         *lines, rest = (self._input + data).replace(b"\n", b"").split(b"\r")
@@ -138,7 +145,7 @@ class Esp300(MotorController):
                 reply = self._general(word, now)
             elif name not in self._motors:
                 raise _Error(9 if digits else 37)
-            elif argument == "?" or word in ("TP", "MD", "ID"):
+            elif argument == "?" or word in ("TP", "DP", "MD", "ID"):
                 reply = self._query(name, word, now)
             else:
                 reply = None
@@ -174,11 +181,14 @@ class Esp300(MotorController):
 
     def _query(self, name: str, word: str, now: float) -> str:
         motor, scale = self._motors[name], _STEP / _UNITS[self._units[name]]
-        if word == "TP":
+        if word in ("TP", "DP"):  # no axis has a following error
             return f"{motor.count(now) * scale:.5f}"
-        if word in _LENGTHS:
+        if word == "ZB":
+            return "0H" if self._stepper else "300H"
+        if word in _LENGTHS or word == "DH":
             return f"{self._values[name][word] * scale:.12f}".rstrip("0").rstrip(".")
         flags = {"MD": not motor.moving(now), "MO": motor.on, "MF": motor.on, "SN": self._units[name]}
+        flags |= {"QS": _MICROSTEPS, "QM": 2 if self._stepper else 1}
         if word in flags:
             return str(int(flags[word]))
         if word != "ID":
@@ -187,7 +197,7 @@ class Esp300(MotorController):
 
     def _order(self, name: str, word: str, argument: str, now: float) -> None:
         motor, values = self._motors[name], self._values[name]
-        if not argument and word in ("PA", "PR", "SN", *_LENGTHS):
+        if not argument and word in ("PA", "PR", "SN", "WP", *_LENGTHS):
             raise _Error(38)
         if word == "MV" and argument in ("+", "-", ""):
             return self._start_move(name, round(values["SL" if argument == "-" else "SR"]))
@@ -203,6 +213,8 @@ class Esp300(MotorController):
             self._abort_homing(name)
         elif word == "WS":
             self._awaited = motor, number / 1e3
+        elif word == "WP":
+            self._held_until = motor.passing(now, round(counts))
         elif motor.homing:
             raise _Error(130)
         elif word in ("PA", "PR"):
@@ -210,12 +222,13 @@ class Esp300(MotorController):
         elif word == "OR" and number in range(7):
             self._seek(name, int(number) if argument else 1)
         elif word == "DH":
+            values[word] = counts
             motor.define(now, round(counts))
         elif word == "SN" and number in range(len(_UNITS)):
             self._units[name] = int(number)
         elif word == "VA" and counts > values["VU"] * (1 + 1e-9):
             raise _Error(110)
-        elif word in ("SL", "SR", "SH") or (word in ("VA", "VU", "AC", "AG") and counts > 0):
+        elif word in ("SL", "SR", "SH") or (word in ("VA", "VU", "AC", "AG", "OH", "FE") and counts > 0):
             values[word] = counts
         else:
             raise _Error(101)
@@ -226,7 +239,7 @@ class Esp300(MotorController):
             raise _Error(120 if homing else 113)
         if not homing and not values["SL"] - 1e-6 <= target <= values["SR"] + 1e-6:
             raise _Error(106 if target > values["SR"] else 107)
-        motor.speed = values["VU"] / 4 if homing else values["VA"]
+        motor.speed = values["OH"] if homing else values["VA"]
         motor.acceleration, motor.deceleration, motor.homing = values["AC"], values["AG"], homing
         self._go(motor, target)
 
@@ -249,5 +262,6 @@ class Esp301(Esp300):
         baud: int = 921600,
         unit: int = 2,
         strict: bool = False,
+        stepper: bool = False,
     ) -> None:
-        super().__init__(tank, wiring=wiring, baud=baud, unit=unit, strict=strict)
+        super().__init__(tank, wiring=wiring, baud=baud, unit=unit, strict=strict, stepper=stepper)

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from ._motor import MotorController
+from ._specimen import require
 
 if TYPE_CHECKING:
     from ._tank import VirtualTank
@@ -24,6 +25,7 @@ _TEXTS = {
     22: "Begin not possible due to Limit Switch",
 }
 _RANGES = {"SP": (0, 22_000_000), "JG": (-22_000_000, 22_000_000), "AC": (1024, 2**30), "DC": (1024, 2**30)}
+_RANGES |= {"CE": (0, 15)}
 _SETTINGS = ("PA", "PR", "DP", "FL", "BL", "MT", *_RANGES)
 _READINGS = ("TP", "RP", "TD", "SC", "TS")
 _ACTIONS = ("SH", "MO", "BG", "ST", "HM", "FE")
@@ -42,6 +44,7 @@ class Galil(MotorController):
         baud: The rate of a serial line; by default it is on Ethernet.
         stepper: Whether the motors are steppers without encoders, which have no compare output.
         motors_on: Whether it powers the motors when it starts.
+        encoders: The stored `CE` of every axis. The compare output needs both encoders of one kind.
     """
 
     _AXES = ("A", "B", "C", "D")
@@ -55,20 +58,25 @@ class Galil(MotorController):
         baud: float = math.inf,
         stepper: bool = False,
         motors_on: bool = False,
+        encoders: int = 0,
     ) -> None:
         super().__init__(tank, wiring, step, baud)
         self._stepper, self._motors_on = stepper, motors_on
+        require("encoders", encoders, least=0, most=15)
+        self._encoders = encoders
 
     def _power_up(self) -> None:
         super()._power_up()
         self._input, self._code, self._digits, self._padded = b"", 0, {"PF": 10, "VF": 10}, False
         self._values: dict[str, dict[str, float]] = {}
+        self._vector_speed = 25000  # kept, though there are no vector moves
         self._modes = dict.fromkeys(self._AXES, "PR")
         self._stops = dict.fromkeys(self._AXES, 1)  # why each axis stopped, or is going to
         for name, motor in self._motors.items():
             motor.on = self._motors_on
             self._values[name] = {"SP": 25000, "AC": 256000, "DC": 256000, "PA": 0, "PR": 0, "JG": 0}
             self._values[name] |= {"BL": motor.limits[0], "FL": motor.limits[1], "MT": 1 + self._stepper}
+            self._values[name]["CE"] = self._encoders
 
     def _advance(self) -> float:
         now = self._clock.now()
@@ -104,6 +112,10 @@ class Galil(MotorController):
             return ",".join(self._format(self._operand(word, name, now), "PF") for name in self._names(rest))
         if word == "MG" and (match := re.fullmatch(r"_([A-Z]{2})([A-D])", rest)):
             return self._format(self._operand(match[1], match[2], now), "VF")
+        if word == "TT":  # no load is modelled
+            return ",".join(" 0.0000" for _ in self._names(rest))
+        if word == "VS" and rest == "?":
+            return self._format(self._vector_speed, "PF")
         if word == "TC" and rest in ("", "0", "1"):
             code, self._code = self._code, 0
             return f"{code} {_TEXTS[code]}".strip() if rest == "1" else f" {code}"
@@ -113,6 +125,8 @@ class Galil(MotorController):
             for name, motor in self._motors.items():
                 self._stops[name] = 7 if motor.moving(now) else self._stops[name]
                 motor.halt(now)
+        elif word == "VS" and re.fullmatch(r"\d{1,7}", rest, re.ASCII):
+            self._vector_speed = int(rest)
         elif word == "OC":
             self._compare(rest)
         elif word in self._digits and (match := re.fullmatch(r"(-?(?:10|\d))(\.[0-4])?", rest)):
@@ -232,4 +246,6 @@ class Galil(MotorController):
             raise _Refusal(6)
         for each in self._motors.values():
             self._tank._set_trigger_output(each.axis)
-        self._tank._set_trigger_output(motor.axis, motor.place(first), step * motor.step)
+        auxiliary, main = divmod(int(self._values[match[1]]["CE"]), 4)
+        if main == auxiliary:
+            self._tank._set_trigger_output(motor.axis, motor.place(first), step * motor.step)

@@ -1,4 +1,4 @@
-"""A GRBL, grblHAL or FluidNC board on its serial line: buffers, real-time bytes, resets and status reports."""
+"""A GRBL, grblHAL or FluidNC board on its serial line: buffers, real-time bytes, resets and reports."""
 
 import math
 import re

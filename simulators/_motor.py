@@ -58,6 +58,11 @@ class Motor:
     def moving(self, now: float) -> bool:
         return self.axis.rest > now
 
+    def passing(self, now: float, count: int) -> float:
+        """When the move under way reaches `count`, or else ends."""
+        end = min(self.axis.rest, self.axis.trip)
+        return self.axis.crossing(self.place(count), now, end) if now < end < math.inf else now
+
     def on_switch(self, now: float, sign: int) -> bool:
         return sign * (self.axis.motor(now) - self.axis.travel[sign > 0]) > -1e-9
 

@@ -17,7 +17,7 @@ def position(text, times=1):
 
 def homing():
     """Axis 2 is in inches, with 2.54 um counts."""
-    found = {"SN": 4, "SU": 0.0001, "VA": 0.1, "VU": 1, "AC": 4, "AG": 2, "SL": -1, "SR": 5}
+    found = {"SN": 4, "ZB": 300, "SU": 0.0001, "VA": 0.1, "VU": 1, "AC": 4, "AG": 2, "SL": -1, "SR": 5}
     return [
         *2 * [VERSION],
         (b"TB?\r", b"6, 17, COMMAND DOES NOT EXIST\r\n"),
@@ -107,3 +107,27 @@ def test_pymeasure_enables_moves_and_waits(flags):
         stage.shutdown()
         assert stage.x.position == 0 and not stage.x.enabled
         stage.adapter.close()
+
+
+def test_a_stepper_without_an_encoder_moves_in_microsteps(bench):
+    tank = bench.tank()
+    axes = bench.connect("esp301", tank.serve("esp301", stepper=True))
+    axes.home()
+    assert axes.info["1"].resolution == pytest.approx(0.5e-6)
+    assert axes.move_to({"1": 0.0123})["1"] == pytest.approx(0.0123) == tank.position()["x"]
+
+
+@pytest.mark.parametrize("feedback", [b"0H", b"200H", b"21"])
+def test_bytes_of_asking_a_stepper_for_its_step(feedback):
+    found = {b"SN": b"2", b"ZB": feedback, b"FR": b"0.01", b"QS": b"100", b"VA": b"1", b"VU": b"2"}
+    found |= {b"AC": b"4", b"AG": b"4", b"SL": b"-1", b"SR": b"5"}
+    queries = [(b"2%b?\r" % name, value + b"\r\n") for name, value in found.items() for _ in range(2)]
+    with connect("esp300", Script(VERSION, VERSION, CLEAR, *queries, DONE), ONE_AXIS) as axes:
+        assert axes.info["2"].resolution == pytest.approx(0.1e-6)
+
+
+def test_the_simulator_answers_what_instrumentkit_asks(bench):
+    with Client(bench.tank(20).serve("esp301", strict=True)) as client:
+        assert client.lines("1QM?\r1FE?\r1OH?\r1DH2;1DH?\r1DP?\r", 5) == ["1", "1", "25", "2", "2.00000"]
+        position, done, error = client.lines("1MO;1VA1;1PA300;1WP3;1TP;1MD?;1ST;TE?\r", 3)
+        assert 3 <= float(position) < 300 and (done, error) == ("0", "0")

@@ -1,6 +1,7 @@
 import pytest
 
 from echotank.drivers import NotHomedError, SettingError, connect, driver
+from echotank.simulators import Fault
 from support.wire import Client, Script
 
 IDENTITY = (b"\x12\x16\r", b"DMC2280 Rev 1.0o-CM\r\n:")
@@ -21,6 +22,7 @@ STOP = [(b"STB\r", b":"), IDENTITY, *REST]
 
 def homing():
     found = {
+        "CE": " 0",
         "MT": " 1.0",
         "SP": "$61A8",
         "AC": " 0000256000",
@@ -37,7 +39,8 @@ def homing():
         REST[0],
         *query("TPB", " 77", 3),
         *MARK,
-        *orders("SHB", "BLB=-2147483648", "FLB=2147483646", "SPB=10000", "HMB", "BGB"),
+        *orders("SHB", "BLB=-2147483648", "FLB=2147483646", "SPB=10000", "HMB"),
+        *[*query("FLB=?", " 2147483646"), *orders("BGB")],
         *query("MG _BGB", "\xc8\xe9\x8d\x8a 1.0000"),  # after a running program's message
         *[*REST, *query("SCB", " 10"), *query("FLB=?", " 2147483646")],
         *[*orders("DPB=0", "SPB=25000", "BLB=-1000", "FLB=99999"), *MARK],
@@ -48,7 +51,7 @@ def homing():
 def test_bytes_of_homing_and_a_sweep_with_triggers():
     script = Script(
         *homing(),
-        *[*orders("OCB=50,100"), *MARK, *orders("SPB=5000", "PAB=300", "BGB")],
+        *[*orders("OCB=50,100"), *MARK, *orders("SPB=5000", "PAB=300"), *MARK, *orders("BGB")],
         *query("TPB", " 120"),
         *[*REST, *query("SCB", " 1"), *query("TPB", " 300"), *MARK],
         *[*orders("OCB=0,0", "SPB=25000"), *query("TPB", " 300"), *MARK],
@@ -69,6 +72,7 @@ def test_bytes_of_a_refused_move():
     script = Script(
         *homing(),
         *orders("SPB=20000", "PAB=500"),
+        *MARK,
         (b"BGB\r", b"?"),
         *query("TC1", "20 Begin not valid with motor off"),
         *[IDENTITY, *MARK, *STOP, *orders("SPB=25000"), *query("TPB", " 0", 3), *MARK],
@@ -122,3 +126,27 @@ def test_the_simulator_is_as_strict_as_the_controller(bench):
         assert (talk(client, "TP"), talk(client, "SCAC")) == (" 1000, 0, 2000, 0\r\n:", " 1, 2\r\n:")
         assert talk(client, "BGC") == "?" and talk(client, "TC") == " 22\r\n:"
         assert talk(client, "PF 2.0") == ":" and talk(client, "TPA") == " 99\r\n:"
+
+
+@pytest.mark.parametrize(("encoders", "triggers"), [(0, True), (10, True), (2, False), (4, False)])
+def test_position_triggers_need_both_encoders_set_alike(bench, encoders, triggers):
+    axes = bench.connect("galil", bench.tank().serve("galil", encoders=encoders))
+    assert ("A" in axes.trigger_axes) == triggers and "A" in axes.sweep_axes
+
+
+def test_the_simulator_tells_torque_and_vector_speed(bench):
+    with Client(bench.tank().serve("galil")) as client:
+        replies = [talk(client, command) for command in ("TTAB", "VS 2000", "VS?")]
+    assert replies == [" 0.0000, 0.0000\r\n:", ":", " 2000\r\n:"]
+
+
+def test_a_restart_just_before_a_move_begins_moves_nothing(bench):
+    tank = bench.tank()
+    simulator = tank.serve("galil", motors_on=True)
+    axes = bench.connect("galil", simulator, step={"A": 1e-6})
+    axes.home()
+    axes.move_to({"A": 0.02})
+    simulator.inject(Fault("reset", after=3))  # the position, the mark and the speed are answered first
+    with pytest.raises(NotHomedError, match="restarted"):
+        axes.move_to({"A": 0.021})
+    assert tank.position()["x"] == pytest.approx(0.02)

@@ -19,6 +19,7 @@ def introduction(build=b"V"):
         (b"$I\n", b"[VER:1.1h.20190830:]\r\n[OPT:%b,15,128]\r\nok\r\n" % build),
         (b"$$\n", b"".join(b"$%d=%d\r\n" % item for item in settings.items()) + b"ok\r\n"),
         (b"$#\n", b"[G54:0.000,0.000,0.000]\r\n[PRB:0.000,0.000,0.000:0]\r\nok\r\n"),
+        (b"$N\n", b"$N0=\r\n$N1=\r\nok\r\n"),
     ]
 
 

@@ -30,8 +30,8 @@ def test_bytes_of_a_grbl_sweep(bench):
     axes.start_sweep()
     until(lambda: not axes.sweep_position().moving)
     assert axes.complete_sweep()["X"] == pytest.approx(0.02) == tank.position()["x"]
-    assert messages[0] == b"G21 G90 G94 G53 G1 X-290.0000 F740.7\n"
-    assert [each for each in messages[1:] if not each.startswith(b"?")] == [b"G4 P0\n"]
+    assert messages[:2] == [b"?\n", b"G21 G90 G94 G53 G1 X-290.0000 F740.7\n"]
+    assert [each for each in messages[2:] if not each.startswith(b"?")] == [b"G4 P0\n"]
     with pytest.raises(InstrumentError, match="no sweep prepared"):
         axes.start_sweep()
 

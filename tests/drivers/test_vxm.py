@@ -100,3 +100,8 @@ def test_the_simulator_is_as_strict_as_the_controller(bench):
         until(lambda: simulator._mode == "hung")
     with pytest.raises(InstrumentTimeout):
         bench.connect("vxm", simulator, timeout=0.02)
+
+
+def test_the_acceleration_is_velmexs(bench):
+    axes = bench.connect("vxm", bench.tank().serve("vxm"), ramp=3)
+    assert axes.info["1"].acceleration == pytest.approx(3 * 4000 * 5e-6)
