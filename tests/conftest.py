@@ -19,6 +19,12 @@ settings.load_profile("quick")
 providers.is_local_module_file = lambda path: False
 
 
+def pytest_addoption(pluginmanager):
+    from support import skips
+
+    skips.install(pluginmanager)
+
+
 @pytest.fixture(scope="session", autouse=True)
 def fair_clocks():
     """No driver gives up on a simulator of this process just because the computer is busy."""

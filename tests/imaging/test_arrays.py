@@ -119,8 +119,7 @@ def test_measured_reflectors_lie_within_0_6_mm(measured, name, reflectors, wall,
 
 @pytest.fixture(scope="module", params=[-12, 12])
 def simulated_by_pymust(request):
-    import pymust
-
+    pymust = pytest.importorskip("pymust")
     settings = pymust.utils.Param()
     settings.fc, settings.fs, settings.c, settings.bandwidth = 5e6, 20e6, 1540.0, 75
     settings.Nelements, settings.pitch, settings.width, settings.radius = 64, 0.2 * MM, 0.18 * MM, np.inf

@@ -137,7 +137,7 @@ def test_what_a_single_line_with_no_thicknesses_cannot_tell_is_not_claimed(scann
 
 
 def test_a_disk_that_fills_under_the_image_gives_one_message_and_keeps_the_old_image(scanned, tmp_path):
-    resource = pytest.importorskip("resource")
+    resource = pytest.importorskip("resource", reason="Windows has no limit on the size of a process's files")
     assert cli("image", scanned, "--out", tmp_path / "i.h5").exit_code == 0
     before = (tmp_path / "i.h5").read_bytes()
 

@@ -1,25 +1,22 @@
 """Whole runs from the command line, with processes killed and interrupted."""
 
 import json
-import os
 import random
-import signal
-import sys
 import threading
 import time
 
 import h5py
 import numpy as np
-import pytest
+import psutil
 from matplotlib.image import imread
 
 from echotank.imaging import Flag
 from echotank.instrument import image, open_image, open_scan
 from echotank.instrument._stream.client import Client
 from support import wire
+from support.systems import OWN_GROUP, interrupt
 from support.tank import acquire, lab, paused_replay, run, running, small, stored, until
 
-posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 LONG = {"y": ["0 mm", "45 mm"]}
 
 
@@ -54,8 +51,7 @@ def test_the_demo_finds_its_holes_and_leaves_scan_image_and_picture(tmp_path):
         assert max(max(each.size_x, each.size_y) for each in saved.indications) < 4e-3
 
 
-@posix
-def test_after_sigkill_at_any_moment_every_reported_line_opens_and_resume_finishes(tmp_path):
+def test_after_a_kill_at_any_moment_every_reported_line_opens_and_resume_finishes(tmp_path):
     chance, out = random.Random(1), tmp_path / "out"
     killed, last_line = threading.Event(), 0
 
@@ -89,14 +85,13 @@ def test_after_sigkill_at_any_moment_every_reported_line_opens_and_resume_finish
     np.testing.assert_allclose(stored(out)[1], wanted[1], atol=1e-6)
 
 
-@posix
 def test_ctrl_c_stops_the_rig_and_images_what_was_stored(tmp_path):
     changes = {"scan": LONG, "simulation": {"time_scale": 4}, "rig": {"digitizer": {"averages": 2}}}
     with lab(small(**changes)) as (tank, _, setup):
         path, out = saved_as(setup, tmp_path / "s.toml"), tmp_path / "out"
-        with running("scan", path, "--out", out, "--headless", start_new_session=True) as (process, events):
+        with running("scan", path, "--out", out, "--headless", **OWN_GROUP) as (process, events):
             until(events, "line", index=2)
-            os.killpg(process.pid, signal.SIGINT)
+            interrupt(process)
             message = until(events, "error")["message"]
             assert process.wait() == 130
             assert process.stderr.read() == f"error: {message}\n"
@@ -114,13 +109,12 @@ def test_ctrl_c_stops_the_rig_and_images_what_was_stored(tmp_path):
     assert_same_image(out, tmp_path / "offline.h5")
 
 
-@posix
 def test_imaging_killed_midway_is_restarted_and_comes_to_the_same_image(tmp_path):
     source = acquire(small(scan={"y": ["-90 mm", "90 mm"], "x": ["3 mm", "12 mm"]}), tmp_path / "source")
     with paused_replay(source, tmp_path, 21, rate=200) as (imaging, events):
         wire.until(lambda: imaging.request("progress")["imaged"] >= 20, every=0.05)
         (pid,) = (event["pid"] for event in events if event["event"] == "imaging")
-        os.kill(pid, signal.SIGKILL)
+        psutil.Process(pid).kill()
     assert len({event["pid"] for event in events if event["event"] == "imaging"}) == 2
     image(source, tmp_path / "offline.h5")
     with open_image(tmp_path) as saved:

@@ -25,7 +25,6 @@ from echotank.instrument._stream import subscription
 from echotank.instrument._stream.feed import Feed
 from support.tank import acquire, lab, run, running, small, without_imaging
 
-posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 EXAMPLES = Path(__file__).parents[2] / "examples"
 TWO_LINES = {"x": ["0 mm", "3 mm"], "y": ["0 mm", "1.5 mm"]}
 
@@ -112,7 +111,7 @@ def test_a_check_tries_what_a_continuous_scan_needs():
     assert set(found.values()) == {"pass"}
 
 
-@posix
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no SIGTERM that a process can handle")
 def test_a_terminated_check_stops_the_axes(tmp_path):
     with lab(small(simulation={"time_scale": 1})) as (tank, _, setup):
         (tmp_path / "s.toml").write_text(setup.to_toml())
@@ -144,7 +143,7 @@ def test_output_that_nobody_reads_holds_nothing_up(monkeypatch):
     assert said == [f'{{"index": {index}}}' for index in range(3)]
 
 
-@posix
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no fork, in which to close the output")
 def test_a_command_runs_with_its_output_closed(tmp_path):
     result = run("keygen", tmp_path / "key", preexec_fn=lambda: os.close(1))
     assert (result.returncode, result.stderr) == (0, "")

@@ -3,12 +3,11 @@
 import concurrent.futures
 import math
 import os
-import signal
 import socket
-import sys
 import time
 
 import numpy as np
+import psutil
 import pytest
 
 from echotank.instrument import EchotankError, SetupError, image, open_image, open_scan
@@ -121,14 +120,12 @@ def test_no_more_shots_are_under_way_than_this_process_has_cores(monkeypatch):
 
 @pytest.fixture(scope="module")
 def cluster():
-    from distributed import LocalCluster
-
+    distributed = pytest.importorskip("distributed")
     loopback = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=50, **loopback) as cluster:
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=50, **loopback) as cluster:
         yield cluster
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_dask_gives_the_local_stack_even_when_a_worker_is_killed(block, cluster, tmp_path):
     with concurrent.futures.ThreadPoolExecutor() as pool:
         job = pool.submit(image, block, tmp_path / "image.h5", scheduler=cluster.scheduler_address)
@@ -137,7 +134,7 @@ def test_dask_gives_the_local_stack_even_when_a_worker_is_killed(block, cluster,
         ):
             assert not job.done(), job.result()
             time.sleep(0.002)
-        os.kill(cluster.workers[busy[0].name].pid, signal.SIGKILL)
+        psutil.Process(cluster.workers[busy[0].name].pid).kill()
         job.result()
     assert_same(tmp_path, block, within=1e-6)
 

@@ -3,9 +3,16 @@
 import contextlib
 import errno
 import os
+import signal
+import subprocess
 import sys
 
 import pytest
+
+if sys.platform == "win32":
+    OWN_GROUP = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+else:
+    OWN_GROUP = {"start_new_session": True}
 
 
 @contextlib.contextmanager
@@ -25,3 +32,11 @@ def held_open(path):
             patch.setattr(os, "replace", guarded(os.replace, 1))
             patch.setattr(os, "unlink", guarded(os.unlink, 0))
         yield file
+
+
+def interrupt(process):
+    """Press Ctrl-C, or on Windows Ctrl-Break, at a process that was started with ``OWN_GROUP``."""
+    if sys.platform == "win32":
+        process.send_signal(signal.CTRL_BREAK_EVENT)
+    else:
+        os.killpg(process.pid, signal.SIGINT)

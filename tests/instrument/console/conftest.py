@@ -1,16 +1,18 @@
+"""Qt is imported inside the fixtures, so that the tests can skip where it does not load."""
+
 import gc
 
 import pytest
-
-from echotank.instrument._console.desk import Desk
-from echotank.instrument._console.widgets import apply_theme
-from echotank.instrument._console.window import Window
-from support.screen import handle_events, press, wait_until
 
 
 @pytest.fixture
 def console(qapp, qtbot, tmp_path, monkeypatch):
     """A function that opens a window on a target. Stations and scratch files stay in the test's folder."""
+    from echotank.instrument._console.desk import Desk
+    from echotank.instrument._console.widgets import apply_theme
+    from echotank.instrument._console.window import Window
+    from support.screen import handle_events
+
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     apply_theme(qapp)
@@ -31,12 +33,15 @@ def console(qapp, qtbot, tmp_path, monkeypatch):
 
 @pytest.fixture
 def until():
+    from support.screen import wait_until
+
     return wait_until
 
 
 @pytest.fixture
 def do(until):
     """A function that presses a button of a window with a station, and waits until the rig has obeyed."""
+    from support.screen import press
 
     def obey(window, button):
         station = window.desk.station

@@ -6,8 +6,6 @@ from xml.etree import ElementTree
 import h5py
 import numpy as np
 import pytest
-import tifffile
-import xarray
 from PIL import Image
 
 from echotank.instrument import export, image, open_image
@@ -28,6 +26,11 @@ def saved(run):
 def table(path, delimiter=","):
     with path.open(encoding="utf-8-sig", newline="") as file:
         return list(csv.reader(file, delimiter=delimiter))
+
+
+def xarray():
+    pytest.importorskip("h5netcdf")
+    return pytest.importorskip("xarray")
 
 
 def test_a_map_as_csv_has_its_positions_around_it(run, saved, tmp_path):
@@ -68,6 +71,7 @@ def test_users_text_stays_text_in_a_spreadsheet(run, tmp_path):
 
 
 def test_a_tiff_has_the_values_and_the_pixel_size(run, saved, tmp_path):
+    tifffile = pytest.importorskip("tifffile")
     export(run, tmp_path / "m.tif")
     with tifffile.TiffFile(tmp_path / "m.tif") as file:
         page = file.pages[0]
@@ -107,21 +111,21 @@ def test_a_single_line_exports_its_section(stored, tmp_path, along):
     image(stored(tmp_path / "scan.h5", raster=raster), tmp_path / "image.h5")
     export(tmp_path, tmp_path / "s.csv")
     export(tmp_path, tmp_path / "s.vtk")
-    with xarray.open_dataset(tmp_path / "image.h5", engine="h5netcdf") as data:
+    with xarray().open_dataset(tmp_path / "image.h5", engine="h5netcdf") as data:
         section = data.envelope.squeeze().transpose("z", along).values
     assert np.array(table(tmp_path / "s.csv")[1:], float)[:, 1:] == pytest.approx(section)
     assert (tmp_path / "s.vtk").read_bytes().endswith(section.astype(">f4").tobytes() + b"\n")
 
 
 def test_an_image_opens_in_xarray_with_named_scaled_axes(run, saved):
-    with xarray.open_dataset(run / "image.h5", engine="h5netcdf") as data:
+    with xarray().open_dataset(run / "image.h5", engine="h5netcdf") as data:
         assert (data.envelope.dims, data.z.units) == (("y", "x", "z"), "m")
         assert np.array_equal(
             data.envelope.sel(x=0.012, y=0.004, method="nearest"), saved.image.envelope[3, 2]
         )
-    with xarray.open_dataset(run / "image.h5", engine="h5netcdf", group="gates/b") as gate:
+    with xarray().open_dataset(run / "image.h5", engine="h5netcdf", group="gates/b") as gate:
         assert gate.time.sel(x=0.012, y=0.004, method="nearest") == saved.map("b", "time")[3, 2]
-    with xarray.open_datatree(run / "image.h5", engine="h5netcdf") as tree:
+    with xarray().open_datatree(run / "image.h5", engine="h5netcdf") as tree:
         assert tree["indications"].peak.dims == ("number",)
 
 
