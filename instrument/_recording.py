@@ -1,100 +1,33 @@
 """What a scan is, wherever it comes from: a description and numbered lines of A-scans."""
 
+import dataclasses
 import datetime
+import math
 import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from echotank.imaging import Pairs, PlaneWaves, Probe, Reference, Timebase
+from echotank.imaging import Pairs, PlaneWaves, Reference, Timebase
 
 from ._errors import FileError
+from ._scan.axes import Steps
+from ._scan.channels import SAMPLE_TYPES, Channel, Coding  # noqa: F401
+from ._scan.layouts import Frames, Kind, Layout, RasterLines, Shots, shots_of  # noqa: F401
+from ._scan.path import MOST_LINES, MOST_POINTS, STATIONARY, ScanPath  # noqa: F401
 from ._setup import Setup
+from ._setup.fields import unknown
 
 AXES = ("x", "y", "z")
-MOST_LINES = 1_000_000
-MOST_POINTS = 1_000_000
 MOST_LINE_BYTES = 2**30
-SAMPLE_TYPES = ("int8", "int16", "float32")
-
-
-@dataclass(frozen=True)
-class Steps:
-    """``count`` positions from ``start``. ``step`` is negative in a scan towards lower coordinates."""
-
-    start: float
-    step: float
-    count: int
-
-    @property
-    def values(self) -> NDArray[np.float64]:
-        return self.start + self.step * np.arange(self.count, dtype=np.float64)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Raster:
-    """The planned positions: ``lines`` of ``points``, which run ``along`` x or y, at the height ``z``."""
-
-    points: Steps
-    lines: Steps
-    along: Literal["x", "y"] = "x"
-    z: float = 0.0
-    serpentine: bool = False
-
-    def __post_init__(self) -> None:
-        for name, steps, most in (("points", self.points, MOST_POINTS), ("lines", self.lines, MOST_LINES)):
-            if not 1 <= steps.count <= most:
-                raise ValueError(f"the number of {name} must be 1 to {most:,}, not {steps.count:,}")
-            if not (np.isfinite([steps.start, steps.step]).all() and steps.step):
-                raise ValueError(f"the step between {name} must be finite and not zero, not {steps.step}")
-
-    @property
-    def across(self) -> Literal["x", "y"]:
-        return "y" if self.along == "x" else "x"
-
-    def is_reversed(self, line: int) -> bool:
-        """Whether the probe travels along ``line`` from its last point to its first."""
-        return self.serpentine and line % 2 == 1
-
-    def positions(self, line: int) -> NDArray[np.float64]:
-        """The planned x, y, z of each point of ``line``: shape (points, 3)."""
-        positions = np.full((self.points.count, 3), self.z)
-        positions[:, AXES.index(self.along)] = self.points.values
-        positions[:, AXES.index(self.across)] = self.lines.start + line * self.lines.step
-        return positions
-
-
-STATIONARY = Raster(points=Steps(0.0, 1e-3, 1), lines=Steps(0.0, 1e-3, 1))
-
-
-@dataclass(frozen=True, kw_only=True)
-class Coding:
-    """volts = sample * scale + offset. Samples at or beyond ``clip`` (lowest, highest) are saturated.
-
-    Where a file does not say what its samples are in volts, ``unit`` is "a.u.", for arbitrary units.
-    """
-
-    dtype: str = "float32"
-    scale: float = 1.0
-    offset: float = 0.0
-    clip: tuple[float, float] | None = None
-    unit: Literal["V", "a.u."] = "V"
-
-    def __post_init__(self) -> None:
-        if self.dtype not in SAMPLE_TYPES:
-            raise ValueError(f"samples must be one of {', '.join(SAMPLE_TYPES)}, not {self.dtype!r}")
-
-    def volts(self, samples: NDArray[Any]) -> NDArray[np.float32]:
-        volts = np.multiply(samples, np.float32(self.scale), dtype=np.float32)
-        if self.offset:
-            volts += np.float32(self.offset)
-        return volts
+Raster = ScanPath
 
 
 def software() -> str:
@@ -107,7 +40,7 @@ def now() -> str:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ScanInfo:
-    """Everything about a scan but its A-scans. ``instruments`` holds what each one said of itself.
+    """Everything about a scan but its A-scans.
 
     A scan is stored and streamed as numbered lines, whose meaning depends on its ``kind``:
 
@@ -116,12 +49,24 @@ class ScanInfo:
       each position of the ``raster``, in the order of travel.
     - "shots": a source at each of the x positions ``sources``. A line is one shot, received at the
       points of the ``raster``, which has one line along x.
+
+    Attributes:
+        setup: The set-up that the scan was made with.
+        raster: The planned path. Its ``lines`` of ``points`` (each with ``start``, ``step``, ``count`` and
+            ``values``, in m or rad) run ``along`` one axis and step ``across`` another. ``plane`` names the
+            columns and rows of a map, and ``standing`` gives the positions of the other axes.
+        timebase, coding: The time base of the first channel, and what its samples are in volts.
+        channels: Every channel, each with its ``name``, ``timebase``, ``coding`` and ``one_way``.
+        instruments: What each instrument said of itself, by its role.
+        reference: The reference echo that imaging correlates with, if any.
+        id, created, software: A unique name, the start in ISO 8601, and the version that made the scan.
     """
 
     setup: Setup
-    raster: Raster
+    raster: ScanPath
     timebase: Timebase
-    coding: Coding = Coding()
+    coding: Coding = field(default_factory=Coding)
+    channels: tuple[Channel, ...] = ()
     instruments: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     reference: Reference | None = None
     firing: Pairs | PlaneWaves | None = None
@@ -132,84 +77,112 @@ class ScanInfo:
     software: str = field(default_factory=software)
 
     def __post_init__(self) -> None:
+        first, *others = self.channels or [Channel(timebase=self.timebase)]
+        first = dataclasses.replace(first, timebase=self.timebase, coding=self.coding)
+        object.__setattr__(self, "channels", (first, *others))
+        if len({channel.name for channel in self.channels}) < len(self.channels):
+            raise ValueError("two channels have the same name")
+        if any(channel.coding.dtype != self.coding.dtype for channel in others):
+            raise ValueError("the samples of all channels must have one type")
         if self.line_bytes > MOST_LINE_BYTES:
             raise ValueError(f"a line of {self.line_bytes / 2**30:.3g} GiB is over the limit of 1 GiB")
         if not 1 <= self.lines_planned <= MOST_LINES:
             raise ValueError(f"the number of frames or shots must be 1 to {MOST_LINES:,}")
-        if self.firing is not None:
-            firing, elements = self.firing, len(self.setup.probe.probe().elements)
-            used = (
-                max(firing.transmit.max(), firing.receive.max()) + 1
-                if isinstance(firing, Pairs)
-                else firing.delays.shape[1]
-            )
+        if isinstance(self.layout, Frames):
+            used, elements = self.layout.elements, len(self.setup.probe.probe().elements)
             if used > elements:
                 raise ValueError(f"the A-scans come from {used} elements, but the probe has {elements}")
 
+    @cached_property
+    def layout(self) -> Layout:
+        """What a line holds."""
+        if self.firing is not None:
+            return Frames(self.raster, self.firing, self.frames)
+        return RasterLines(self.raster) if self.sources is None else Shots(self.raster, self.sources)
+
     @property
-    def kind(self) -> Literal["raster", "array", "shots"]:
-        return "array" if self.firing is not None else "raster" if self.sources is None else "shots"
+    def kind(self) -> Kind:
+        """One of "raster", "array" and "shots"."""
+        return self.layout.kind
 
     @property
     def lines_planned(self) -> int:
-        if self.firing is not None:
-            return self.raster.lines.count * self.raster.points.count * self.frames
-        return (self.sources or self.raster.lines).count
+        """How many lines the whole scan has."""
+        return self.layout.lines
 
     @property
     def line_shape(self) -> tuple[int, int]:
-        """The number of A-scans in a line, and of samples in each."""
-        if self.firing is None:
-            return self.raster.points.count, self.timebase.samples
-        traces = self.firing.transmit if isinstance(self.firing, Pairs) else self.firing.delays
-        return traces.size, self.timebase.samples
+        """The number of A-scans in a line, and of samples in each, on the first channel."""
+        return self.layout.traces, self.timebase.samples
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """What each column of a line's positions holds."""
-        return (*AXES, "source") if self.kind == "shots" else AXES
+        """The axis of each column of a line's positions."""
+        return self.layout.columns
 
     def positions(self, index: int) -> NDArray[np.float64]:
-        """The planned position of each A-scan of a line: shape (A-scans, columns)."""
-        raster = self.raster
-        if self.firing is not None:
-            line, point = divmod(index // self.frames, raster.points.count)
-            place = raster.positions(line)[-1 - point if raster.is_reversed(line) else point]
-            return np.tile(place, (self.line_shape[0], 1))
-        if self.sources is not None:
-            return np.column_stack(
-                [raster.positions(0), np.full(raster.points.count, self.sources.values[index])]
-            )
-        return raster.positions(index)
+        """The planned position of each A-scan of line ``index``, in m or rad: shape (A-scans, columns)."""
+        return self.layout.positions(index)
 
     @property
     def line_bytes(self) -> int:
-        return self.line_shape[0] * self.line_shape[1] * np.dtype(self.coding.dtype).itemsize
+        """The size of a line's samples, on all channels."""
+        return math.prod(self.joined_shape) * np.dtype(self.coding.dtype).itemsize
 
+    @property
+    def joined_shape(self) -> tuple[int, int]:
+        """The shape of ``Line.joined()``."""
+        return self.layout.traces, sum(channel.timebase.samples for channel in self.channels)
 
-def shots_of(pairs: Pairs, probe: Probe) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """The live elements that were heard, and their A-scans' numbers (shot, receiver), or -1 for none.
+    def split(self, line: "Line") -> "Line":
+        """The inverse of ``Line.joined()``: from a ``line`` whose samples hold all channels end to end."""
+        ends = np.cumsum([channel.timebase.samples for channel in self.channels])
+        first, *others = map(np.ascontiguousarray, np.split(line.samples, ends[:-1], axis=1))
+        return Line(line.index, first, line.positions, tuple(others))
 
-    By reciprocity an A-scan also stands for the pair the other way round, where that was not recorded.
-    """
-    traces = np.full((len(probe.elements),) * 2, -1)
-    traces[pairs.receive, pairs.transmit] = np.arange(pairs.transmit.size)
-    traces[pairs.transmit, pairs.receive] = np.arange(pairs.transmit.size)
-    traces[list(probe.dead)] = traces[:, list(probe.dead)] = -1
-    senders = np.flatnonzero((traces >= 0).any(axis=1))
-    return senders, traces[senders]
+    def channel_number(self, name: str | None) -> int:
+        """The place in ``channels`` of the one called ``name``; None is the first. Raises ValueError."""
+        names = [channel.name for channel in self.channels]
+        if name is not None and name not in names:
+            raise ValueError(unknown("channel", name, names))
+        return 0 if name is None else names.index(name)
+
+    def only(self, name: str | None) -> "ScanInfo":
+        """This scan as if it had only the channel called ``name``; None is the first. Raises ValueError."""
+        kept = self.channels[number := self.channel_number(name)]
+        return dataclasses.replace(
+            self,
+            timebase=kept.timebase,
+            coding=kept.coding,
+            channels=(kept,),
+            reference=None if number else self.reference,
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Line:
-    """``samples`` (A-scans, time) as recorded, and their actual ``positions`` (A-scans, columns) in metres.
+    """One line of a scan. Its A-scans are in the order of ``ScanInfo.positions``, whichever way it ran.
 
-    A-scans are in the order of ``ScanInfo.positions``, whichever way the probe travelled.
+    Attributes:
+        index: Its number, from 0.
+        samples: The first channel as recorded: shape (A-scans, time). ``ScanInfo.coding`` gives volts.
+        positions: Where each A-scan was really taken, in m or rad: shape (A-scans, columns).
+        others: The samples of the scan's other channels, in their order.
     """
 
     index: int
     samples: NDArray[Any]
     positions: NDArray[np.float64]
+    others: tuple[NDArray[Any], ...] = ()
+
+    @property
+    def channels(self) -> tuple[NDArray[Any], ...]:
+        """The samples (A-scans, time) of every channel, in the order of ``ScanInfo.channels``."""
+        return self.samples, *self.others
+
+    def joined(self) -> NDArray[Any]:
+        """The channels end to end, as files and the stream hold them: shape (A-scans, all their samples)."""
+        return np.concatenate(self.channels, axis=1) if self.others else self.samples
 
 
 class Recording(ABC):
@@ -231,6 +204,10 @@ class Recording(ABC):
         """What happened during the scan: each entry has ``time``, ``event`` and ``message``."""
         return []
 
+    def channel(self, name: str | None) -> "Recording":
+        """A view that has only the channel called ``name``. It needs no closing. Raises ValueError."""
+        return _OneChannel(self, name)
+
     def close(self) -> None:  # noqa: B027 - a recording held in memory has nothing to release
         """Release the file or connection."""
 
@@ -242,6 +219,30 @@ class Recording(ABC):
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+
+class _OneChannel(Recording):
+    def __init__(self, whole: Recording, name: str | None) -> None:
+        self._whole = whole
+        self._number = whole.info.channel_number(name)
+        self.info = whole.info.only(name)
+        self.path = whole.path
+
+    @property
+    def lines_stored(self) -> int:
+        return self._whole.lines_stored
+
+    def line(self, index: int) -> Line:
+        return self._narrowed(self._whole.line(index))
+
+    def log(self) -> list[dict[str, Any]]:
+        return self._whole.log()
+
+    def __iter__(self) -> Iterator[Line]:
+        return map(self._narrowed, self._whole)
+
+    def _narrowed(self, line: Line) -> Line:
+        return Line(line.index, line.channels[self._number], line.positions)
 
 
 class MissingRecording(Recording):
