@@ -23,3 +23,13 @@ class ScanError(EchotankError):
 
 class ScanStopped(ScanError):
     """The operator stopped the scan."""
+
+
+def check_version(found: object, newest: int) -> int:
+    """A stored format's version, which may be any up to ``newest``. Raises ValueError for another."""
+    for version in range(1, newest + 1):
+        if found == version:
+            return version
+    raise ValueError(
+        f"it has format version {found!s:.20} and this echotank reads up to {newest}; upgrade echotank"
+    )

@@ -16,7 +16,7 @@ from echotank.imaging import Image, Indication
 
 from ._depths import face_from_maps, with_depth
 from ._description import describe, info_from
-from ._errors import FileError
+from ._errors import FileError, check_version
 from ._hdf5 import as_text, dataset_at, find, open_hdf5, read_whole
 from ._reading import reading
 from ._recording import ScanInfo
@@ -117,8 +117,7 @@ class SavedImage:
             raise
 
     def _read(self, file: h5py.File) -> None:
-        if (found := file.attrs["format_version"]) != FORMAT_VERSION:
-            raise ValueError(f"it has format version {found} and this echotank reads {FORMAT_VERSION}")
+        check_version(file.attrs["format_version"], FORMAT_VERSION)
         axes = {name: read_whole(file, name) for name in "yxz" if name != "y" or find(file, name) is not None}
         if not all(
             values.ndim == 1 and values.size and np.isfinite(values).all() for values in axes.values()

@@ -16,23 +16,23 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from ._description import describe, info_from
-from ._errors import FileError
+from ._description import NEWEST_VERSION, describe, info_from, version_for
+from ._errors import FileError, check_version
 from ._files import owning, quoted, reason, replacing
 from ._hdf5 import as_text, dataset_at, open_hdf5, read_whole
 from ._new_hdf5 import NewHdf5
 from ._reading import finite_line, reading
 from ._recording import Line, Recording, ScanInfo, now
+from ._scan.axes import TANK_AXES
 from ._system import disk
 
 SCAN_NAME = "scan.h5"
 FORMAT = "echotank-scan"
-FORMAT_VERSION = 1
 _LOG_BYTES = 2**20
 
 
 def _layout(info: ScanInfo) -> dict[str, tuple[tuple[int, ...], np.dtype[Any]]]:
-    lines, (points, samples) = info.lines_planned, info.line_shape
+    lines, (points, samples) = info.lines_planned, info.joined_shape
     return {
         "stored": ((lines,), np.dtype("u1")),
         "log": ((_LOG_BYTES,), np.dtype("u1")),
@@ -91,7 +91,7 @@ def create_scan_file(path: Path, info: ScanInfo) -> None:
 
 def _lay_out(file: h5py.File, info: ScanInfo) -> None:
     description = describe(info)
-    file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION)
+    file.attrs.update(format=FORMAT, format_version=version_for(info))
     file["setup"] = description.pop("setup")
     file["description"] = json.dumps(description, indent=1)
     for name, (shape, dtype) in _layout(info).items():
@@ -102,16 +102,31 @@ def _lay_out(file: h5py.File, info: ScanInfo) -> None:
         h5py.h5d.create(
             file.id, name.encode(), h5py.h5t.py_create(dtype), h5py.h5s.create_simple(shape), plan
         )
-    coding, timebase = info.coding, info.timebase
-    file["samples"].attrs.update(
-        scale=coding.scale, offset=coding.offset, rate=timebase.rate, delay=timebase.delay
-    )
-    file["positions"].attrs.update(units="m", columns=" ".join(info.columns))
+    _label(file, info)
     # The first value written gives a dataset its place. That comes last, so that no header lies behind the
     # samples: to write one there, Windows would first fill them all with zeros.
     file.flush()
     for name, (shape, _) in _layout(info).items():
         file[name][(0,) * len(shape)] = 0
+
+
+def _label(file: h5py.File, info: ScanInfo) -> None:
+    """Attributes for those who read the file without echotank. In version 2 each is a list."""
+    of_channels: dict[str, list[Any]] = {
+        "scale": [channel.coding.scale for channel in info.channels],
+        "offset": [channel.coding.offset for channel in info.channels],
+        "rate": [channel.timebase.rate for channel in info.channels],
+        "delay": [channel.timebase.delay for channel in info.channels],
+    }
+    samples, positions = file["samples"].attrs, file["positions"].attrs
+    positions["columns"] = " ".join(info.columns)
+    if version_for(info) == 1:
+        samples.update({key: values[0] for key, values in of_channels.items()})
+        positions["units"] = "m"
+    else:
+        samples.update(of_channels, channel=[channel.name for channel in info.channels])
+        samples["length"] = [channel.timebase.samples for channel in info.channels]
+        positions["units"] = [TANK_AXES[name].unit for name in info.columns]
 
 
 class ScanReader(Recording):
@@ -137,10 +152,7 @@ class ScanReader(Recording):
     def _read_info(self, file: h5py.File) -> ScanInfo:
         if as_text(file.attrs.get("format")) != FORMAT:
             raise ValueError("it is not an echotank scan file")
-        if (found := file.attrs["format_version"]) != FORMAT_VERSION:
-            raise ValueError(
-                f"it has format version {found} and this echotank reads {FORMAT_VERSION}; upgrade"
-            )
+        check_version(file.attrs["format_version"], NEWEST_VERSION)
         texts = {name: as_text(read_whole(file, name)) for name in ("description", "setup")}
         description = {**json.loads(texts["description"]), "setup": texts["setup"]}
         return info_from(description, f"{self.path} (its set-up)")
@@ -170,9 +182,8 @@ class ScanReader(Recording):
     def line(self, index: int) -> Line:
         if not (0 <= index < self._known or 0 <= index < self.lines_stored):
             raise IndexError(f"{self.path}: line {index} is not stored; it has {self.lines_stored} lines")
-        return finite_line(
-            self.path, Line(index, self._read("samples", index)[0], self._read("positions", index)[0])
-        )
+        joined = Line(index, self._read("samples", index)[0], self._read("positions", index)[0])
+        return self.info.split(finite_line(self.path, joined))
 
     def log(self) -> list[dict[str, Any]]:
         with reading(self.path, "its log is garbled"):
@@ -218,12 +229,12 @@ class ScanWriter(ScanReader):
 
     def append(self, line: Line) -> None:
         """Store the next line. When this returns, the line is on the disk."""
-        expected = (self.lines_stored, self.info.line_shape, self.info.coding.dtype)
-        if (line.index, line.samples.shape, line.samples.dtype.name) != expected:
-            raise ValueError(
-                f"line {line.index}, {line.samples.shape} {line.samples.dtype}, is not {expected}"
-            )
-        self._commit(line.index, samples=line.samples, positions=line.positions)
+        info = self.info
+        forms = [((info.layout.traces, each.timebase.samples), each.coding.dtype) for each in info.channels]
+        given = [(samples.shape, samples.dtype.name) for samples in line.channels]
+        if (line.index, given) != (self.lines_stored, forms):
+            raise ValueError(f"line {line.index}, {given}, is not line {self.lines_stored}, {forms}")
+        self._commit(line.index, samples=line.joined(), positions=line.positions)
         self._commit(line.index, stored=np.ones(1))
 
     def note(self, event: str, message: str, **details: Any) -> None:

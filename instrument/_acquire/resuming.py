@@ -12,6 +12,7 @@ from .._recording import ScanInfo
 from .._scanfile import SCAN_NAME
 from .._setup import Setup, setup_error, tables_of
 from .._setup.rig import AxesSection, Connection
+from .._setup.stored import check_runnable
 from .._units import format_quantity
 from .rig import Rig, differences, rig_section
 
@@ -91,6 +92,7 @@ def _instruments(setup: Setup) -> list[tuple[str, bool]]:
 
 
 def _check_same_meaning(stored: Setup, other: Setup) -> None:
+    check_runnable(stored)
     if (coordinates := _coordinates(stored)) != _coordinates(other):
         rule = "a resumed scan must keep its axes and their homing, or its positions would not match"
         raise setup_error(other, "rig.axes", f"{rule}; it had {coordinates}")

@@ -16,6 +16,7 @@ from .._recording import Coding
 from .._setup import Setup, setup_error
 from .._setup.fields import unknown
 from .._setup.rig import Connection, RigSection
+from .._setup.stored import check_runnable
 from .front import ArrayFrontEnd, FrontEnd, PulseEcho, Settings, blaming
 from .reservation import reserved
 from .safety import Step, in_words, try_each
@@ -47,6 +48,7 @@ class Rig:
         transcripts: Path | None = None,
         warn: Callable[[str], None] = _log.warning,
     ) -> None:
+        check_runnable(setup)
         self._warn = warn
         self.setup = setup
         self.cancel = cancel or threading.Event()

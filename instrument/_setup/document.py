@@ -18,12 +18,12 @@ from .._errors import SetupError
 from .._files import write_atomically
 from .._text import read_text
 from .data import DataSection
-from .fields import Section, fold_key, wrong
+from .fields import STORED, Section, fold_key, wrong
 from .firing import FiringSection
 from .job import JobSection, PartSection, ScanSection
 from .probe import ProbeSection
 from .processing import GateSection, ImagingSection, TimeGainSection
-from .rig import STORED, RigSection
+from .rig import RigSection
 from .simulation import SimulationSection
 
 FORMAT_VERSION = 1
@@ -59,6 +59,7 @@ class Setup(Section):
 
     _source: str = PrivateAttr("the set-up")
     _stored: bool = PrivateAttr(False)
+    _unknown: tuple[str, ...] = PrivateAttr(())  # what a later release stored, and this one has left out
     _edits: dict[str, str] = PrivateAttr(default_factory=dict)  # the source of each key that has its own
 
     def replace(self, changes: Mapping[str, Any], *, source: str | None = None) -> "Setup":
@@ -66,6 +67,7 @@ class Setup(Section):
         tables = _merged(tables_of(self), changes)
         changed = setup_from_tables(tables, source or self._source, stored=self._stored)
         changed._edits = self._edits
+        changed._unknown = self._unknown
         return changed
 
     def to_toml(self) -> str:
@@ -75,7 +77,7 @@ class Setup(Section):
     @field_validator("format")
     @classmethod
     def _check_format(cls, version: int) -> int:
-        if version != FORMAT_VERSION:
+        if not 1 <= version <= FORMAT_VERSION:
             raise ValueError(f"this echotank reads format {FORMAT_VERSION}, not {version}; upgrade echotank")
         return version
 
@@ -95,7 +97,7 @@ def load_setup(path: str | os.PathLike[str]) -> Setup:
 
 def load_tables(path: Path) -> dict[str, Any]:
     """The unvalidated tables of a set-up file, with the file names in them made absolute."""
-    tables = _parse(read_text(path, _LARGEST_FILE), str(path))
+    tables = parse_tables(read_text(path, _LARGEST_FILE), str(path))
     if not tables:
         raise SetupError(f"{path}: is empty; `echotank init` writes a set-up to start from")
     for name, section in tables.items():
@@ -121,12 +123,12 @@ def _located(name: str, setup: Path, key: str) -> str:
     return name
 
 
-def setup_from_text(text: str, source: str, *, stored: bool = False) -> Setup:
-    return setup_from_tables(_parse(text, source), source, stored=stored)
+def setup_from_text(text: str, source: str) -> Setup:
+    return setup_from_tables(parse_tables(text, source), source)
 
 
 def setup_from_tables(tables: Mapping[str, Any], source: str, *, stored: bool = False) -> Setup:
-    """A set-up that was ``stored`` with a scan may name drivers that this computer lacks."""
+    """A set-up that was ``stored`` with a scan may name drivers and methods that this computer lacks."""
     try:
         setup = Setup.model_validate(dict(tables), context=STORED if stored else None)
     except ValidationError as error:
@@ -180,12 +182,12 @@ def _holds(outer: str, key: str) -> bool:
     return key == outer or key.startswith((f"{outer}.", f"{outer}["))
 
 
-def _parse(text: str, source: str) -> dict[str, Any]:
+def parse_tables(text: str, source: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         if "\N{NO-BREAK SPACE}" in text:  # as in text copied from a web page
-            return _parse(text.replace("\N{NO-BREAK SPACE}", " "), source)
+            return parse_tables(text.replace("\N{NO-BREAK SPACE}", " "), source)
         hint = 'Quantities go in straight quotes, like step = "1 mm", and Windows paths in single quotes'
         raise SetupError(f"{source}: is not valid TOML: {error}. {hint}") from error
 

@@ -17,6 +17,7 @@ from pydantic_core import CoreSchema, PydanticCustomError, core_schema
 from .._units import format_quantity, parse_quantity
 
 T = TypeVar("T")
+STORED = "stored"  # marks the set-up of a recorded scan, which must open without its drivers and methods
 
 
 class Unit:
@@ -124,9 +125,9 @@ def unknown(kind: str, name: str, allowed: Iterable[str]) -> str:
     return f"unknown {kind} {name!r}{hint} Allowed: {', '.join(names) or 'none'}"
 
 
-def wrong(key: str, message: str) -> PydanticCustomError:
-    """An error about ``key`` of the section being validated."""
-    return PydanticCustomError("setup_key", "{message}", {"key": key, "message": message})
+def wrong(key: str, message: str, *, known: bool = True) -> PydanticCustomError:
+    """An error about ``key`` of the section being validated, or with ``known`` off, a key that it lacks."""
+    return PydanticCustomError("setup_key", "{message}", {"key": key, "message": message, "known": known})
 
 
 def fold_key(key: object) -> str:
@@ -158,7 +159,7 @@ class Section(BaseModel):
         for written, value in data.items():
             key = fold_key(written)
             if key not in cls.model_fields:
-                raise wrong(str(written), unknown("key", key, cls.model_fields))
+                raise wrong(str(written), unknown("key", key, cls.model_fields), known=False)
             if key in folded:
                 raise wrong(key, "is given twice, in different spellings")
             folded[key] = value

@@ -3,11 +3,20 @@
 import re
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, StrictBool, StrictInt, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    StrictBool,
+    StrictInt,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from echotank import imaging
 
 from .fields import (
+    STORED,
     Angle,
     AngleRange,
     Choice,
@@ -22,13 +31,14 @@ from .fields import (
     Time,
     Unit,
     check_rising,
+    unknown,
     wrong,
 )
 from .job import AUTO
 
 NO_REFERENCE = "none"
 FRONT_WALL = "front-wall"
-Method = Literal["psm", "mulok", "tfm", "pwi", "pwi-lu", "pwi-stolt", "rtm", "rio"]
+METHODS = ("psm", "mulok", "tfm", "pwi", "pwi-lu", "pwi-stolt", "rtm", "rio")
 Condition = Literal[(*imaging.CONDITIONS, "all")]  # type: ignore[valid-type]
 
 
@@ -96,7 +106,7 @@ ShotNumbers = Annotated[OneOrMore[Annotated[StrictInt, Field(ge=1)]], BeforeVali
 
 
 class ImagingSection(Section):
-    method: Choice[Method] | None = None
+    method: Choice[str] | None = None
     band: Pair[Frequency] | None = None
     x: Pair[Position] | None = None
     y: Pair[Position] | None = None
@@ -132,6 +142,13 @@ class ImagingSection(Section):
     @property
     def reference_file(self) -> str | None:
         return None if self.reference in (NO_REFERENCE, FRONT_WALL) else self.reference
+
+    @field_validator("method")
+    @classmethod
+    def _check_method(cls, method: str | None, info: ValidationInfo) -> str | None:
+        if method is not None and method not in METHODS and info.context != STORED:
+            raise ValueError(unknown("method", method, METHODS))
+        return method
 
     @field_validator("reference")
     @classmethod

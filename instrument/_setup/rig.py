@@ -20,6 +20,7 @@ from echotank import drivers
 
 from .._units import parse_quantity
 from .fields import (
+    STORED,
     Choice,
     Decibels,
     Duration,
@@ -37,7 +38,6 @@ from .fields import (
 )
 
 SIMULATED = "sim"
-STORED = "stored"  # marks the set-up of a recorded scan, which must open where its drivers are not installed
 Corner = Annotated[float | str, Unit("Hz", 1e3, 1e11, words=("none",))]
 _BY_HAND = "manual"
 
@@ -95,7 +95,7 @@ class Connection(Section):
 
     @model_validator(mode="after")
     def _check_driver(self, info: ValidationInfo) -> Self:
-        if info.context == STORED and self.model not in drivers.models():
+        if info.context == STORED:
             return self
         if self.model not in drivers.models() or not issubclass(drivers.driver(self.model), self.role):
             fitting = [name for name in drivers.models() if issubclass(drivers.driver(name), self.role)]
@@ -225,10 +225,12 @@ class RigSection(Section):
         return self
 
     @model_validator(mode="after")
-    def _check_one_in_two_roles(self) -> Self:
+    def _check_one_in_two_roles(self, info: ValidationInfo) -> Self:
+        if info.context == STORED:
+            return self
         parts = {name: part for name in ("pulser", "digitizer") if (part := getattr(self, name))}
         for (name, part), (other_name, other) in itertools.permutations(parts.items(), 2):
-            if part.model in drivers.models() and issubclass(drivers.driver(part.model), other.role):
+            if issubclass(drivers.driver(part.model), other.role):
                 for key, same in (
                     ("model", part.model == other.model),
                     ("address", part.address == other.address),

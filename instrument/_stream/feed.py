@@ -107,4 +107,4 @@ class Feed:
 
 def line_message(line: Line, topic: str = "line", **fields: Any) -> Message:
     positions = line.positions.astype("<f8", copy=False).tobytes()
-    return Message(topic, {"index": line.index, "positions": positions, **fields}, line.samples)
+    return Message(topic, {"index": line.index, "positions": positions, **fields}, line.joined())

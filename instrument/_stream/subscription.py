@@ -137,18 +137,15 @@ class Subscription(Recording):
 
 def line_from(message: Message, info: ScanInfo, *, whole: bool = True) -> Line:
     """The line, or piece of one, in ``message``. Raises StreamError unless it fits ``info``."""
-    samples, positions, (points, length) = message.array, message["positions"], info.line_shape
+    samples, positions, (points, length) = message.array, message["positions"], info.joined_shape
     if samples is None or samples.shape[1:] != (length,) or samples.dtype != info.coding.dtype:
         raise StreamError(f"the A-scans of a line must be {length} samples of {info.coding.dtype}")
     if (whole and len(samples) != points) or not isinstance(positions, bytes):
         raise StreamError(f"a line must have {points} A-scans and their positions")
     if len(positions) != len(samples) * len(info.columns) * 8:
         raise StreamError("the positions do not match the A-scans")
-    return Line(
-        message.whole("index", info.lines_planned),
-        samples,
-        np.frombuffer(positions, "<f8").reshape(len(samples), -1),
-    )
+    places = np.frombuffer(positions, "<f8").reshape(len(samples), -1)
+    return info.split(Line(message.whole("index", info.lines_planned), samples, places))
 
 
 def subscribe(address: str, *, key: str | os.PathLike[str] | None = None, timeout: float = 10.0) -> Recording:
