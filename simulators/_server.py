@@ -103,9 +103,9 @@ class Simulator(ABC):
         self.replies += 1
         self._line_free = max(self._line_free, self._clock.now()) + 10 * len(reply) / self._baud
         self._clock.hurry(self._line_free)
-        due = time.monotonic() + self._clock.real(self._line_free)
+        due = time.perf_counter() + self._clock.real(self._line_free)
         kind = fault.kind if fault else None
-        if kind == "drop" or not self._port.connected or time.monotonic() < self._dead_until:
+        if kind == "drop" or not self._port.connected or time.perf_counter() < self._dead_until:
             return
         if kind == "garble":
             damaged = bytearray(reply)
@@ -152,7 +152,7 @@ class Simulator(ABC):
         if self._take("reset"):
             self._power_up()
         if fault := self._take("unplug"):
-            self._dead_until = time.monotonic() + fault.seconds
+            self._dead_until = time.perf_counter() + fault.seconds
             self._unplugged = True
 
     def _run(self) -> None:
@@ -162,7 +162,7 @@ class Simulator(ABC):
                 was_connected = port.connected
                 data = port.wait(seconds, writing=writing)
                 with self._tank._lock:
-                    if self._unplugged or time.monotonic() < self._dead_until:
+                    if self._unplugged or time.perf_counter() < self._dead_until:
                         self._unplugged, data = False, b""
                         self._outbox.clear()
                         port.hang_up()
@@ -196,7 +196,7 @@ class Simulator(ABC):
 
     def _flush(self, seconds: float) -> tuple[float, bool]:
         """Send what is due. Return how long to sleep, at most `seconds`, and whether the port is full."""
-        outbox, now = self._outbox, time.monotonic()
+        outbox, now = self._outbox, time.perf_counter()
         due = []
         while outbox and outbox[0][0] <= now + 1e-6:
             due.append(outbox.popleft()[1])

@@ -51,14 +51,14 @@ def refused(kind: type[Exception], what: str) -> Iterator[None]:
 @contextmanager
 def cancelled(instrument: drivers.Instrument) -> Iterator[None]:
     """Expect the block to end at once, since the instrument's waits are cancelled."""
-    began = time.monotonic()
+    began = time.perf_counter()
     instrument.cancel.set()
     try:
         with refused(drivers.Cancelled, "a cancelled wait"):
             yield
     finally:
         instrument.cancel.clear()
-    expect(time.monotonic() - began < _PROMPT, f"cancelling took more than {_PROMPT:g} s")
+    expect(time.perf_counter() - began < _PROMPT, f"cancelling took more than {_PROMPT:g} s")
 
 
 def pulser_clauses(pulser: drivers.Pulser, wanted: drivers.PulserSettings) -> list[Clause]:
@@ -130,8 +130,8 @@ def digitizer_clauses(
         with firing() as record:
             try:
                 digitizer.arm(count)
-                deadline = time.monotonic() + _PROMPT + count
-                while digitizer.captured() < count and time.monotonic() < deadline:
+                deadline = time.perf_counter() + _PROMPT + count
+                while digitizer.captured() < count and time.perf_counter() < deadline:
                     time.sleep(0.01)
                 shape = digitizer.read_segments().samples.shape
             finally:

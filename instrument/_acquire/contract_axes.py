@@ -73,9 +73,9 @@ def axes_clauses(
         try:
             axes.prepare_sweep(name, there, min(_STEP / _SWEEP_TIME, axes.info[name].max_speed))
             axes.start_sweep()
-            deadline = time.monotonic() + _PATIENCE + _STEP / axes.info[name].max_speed
+            deadline = time.perf_counter() + _PATIENCE + _STEP / axes.info[name].max_speed
             while axes.sweep_position().moving:
-                expect(time.monotonic() < deadline, f"{swept} is still moving after {_PATIENCE:g} s")
+                expect(time.perf_counter() < deadline, f"{swept} is still moving after {_PATIENCE:g} s")
                 time.sleep(axes.fix_interval)
             miss = abs(axes.complete_sweep()[name] - there)
         finally:

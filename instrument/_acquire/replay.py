@@ -22,10 +22,10 @@ def replay_scan(recording: Recording, folder: Path, session: Session, rate: floa
 
 
 def _lines(recording: Recording, session: Session, rate: float | None) -> Generator[Line, None, None]:
-    info, due = recording.info, time.monotonic()
+    info, due = recording.info, time.perf_counter()
     for line in recording:
-        due = max(due + (len(line.samples) / rate if rate else 0.0), time.monotonic())
-        session.checkpoint(wait=due - time.monotonic())
+        due = max(due + (len(line.samples) / rate if rate else 0.0), time.perf_counter())
+        session.checkpoint(wait=due - time.perf_counter())
         middle = len(line.samples) // 2
         position = dict(zip(info.columns, line.positions[middle].tolist(), strict=True))
         session.show_ascan(line.samples[middle], info.timebase, info.coding, position)

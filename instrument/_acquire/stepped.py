@@ -18,7 +18,7 @@ def take_stepped_line(rig: Rig, info: ScanInfo, index: int, session: Session) ->
     """Move, confirm the arrival, and only then record. Viewers get the line in pieces as it grows."""
     positions, samples = info.positions(index), np.empty(info.line_shape, np.int16)
     points = range(len(positions))[:: -1 if info.raster.is_reversed(index) else 1]
-    unshown, shown_at = points[0], time.monotonic()
+    unshown, shown_at = points[0], time.perf_counter()
     for point in points:
         session.checkpoint()
         actual = _arrive(
@@ -26,10 +26,10 @@ def take_stepped_line(rig: Rig, info: ScanInfo, index: int, session: Session) ->
         )
         samples[point] = rig.front.acquire()
         session.show_ascan(samples[point], info.timebase, info.coding, actual)
-        if time.monotonic() - shown_at > _PREVIEW_INTERVAL:
+        if time.perf_counter() - shown_at > _PREVIEW_INTERVAL:
             piece = slice(min(unshown, point), max(unshown, point) + 1)
             session.show_traces(piece.start, Line(index, samples[piece], positions[piece]))
-            unshown, shown_at = point + points.step, time.monotonic()
+            unshown, shown_at = point + points.step, time.perf_counter()
     return Line(index, samples, positions)
 
 

@@ -94,7 +94,7 @@ class Output:
     def _show_start(self, event: dict[str, Any]) -> None:
         self.close()
         self._planned, self._first = event["lines_planned"], event["lines_stored"]
-        self._began = self._printed = time.monotonic()
+        self._began = self._printed = time.perf_counter()
         if sys.stdout.isatty():
             from rich import progress
 
@@ -109,7 +109,7 @@ class Output:
             self._bar.start()
 
     def _show_line(self, event: dict[str, Any]) -> None:
-        done, now = event["index"] + 1, time.monotonic()
+        done, now = event["index"] + 1, time.perf_counter()
         if self._bar is not None:
             self._bar.update(self._bar.task_ids[0], completed=done)
         elif now - self._printed > _PLAIN_INTERVAL or done == self._planned:

@@ -108,9 +108,9 @@ class Gather(Plane):
         index = frame_at(info, scene.cursor)
         if info.frames == 1:
             return index
-        if scene.complete or time.monotonic() > self._frame_until:
+        if scene.complete or time.perf_counter() > self._frame_until:
             self._frame = max(min(index, scene.progress.get("imaged", 0) - 1), index + 1 - info.frames)
-            self._frame_until = time.monotonic() + _LIVE_INTERVAL
+            self._frame_until = time.perf_counter() + _LIVE_INTERVAL
         return self._frame
 
     def _point_at(self, **place: float) -> None:

@@ -39,8 +39,8 @@ class Mailbox:
 
     def deliver(self, seconds: float) -> None:
         """Make the waiting calls, for at most about ``seconds``."""
-        deadline = time.monotonic() + seconds
-        while self._calls and time.monotonic() < deadline:
+        deadline = time.perf_counter() + seconds
+        while self._calls and time.perf_counter() < deadline:
             self._calls.popleft()()
 
 
@@ -123,10 +123,10 @@ class Link(Worker):
             with contextlib.suppress(StreamError), self._connect(topics=topics) as client:
                 self._post(heard, client.request("hello"))
                 while not self._closed.is_set():
-                    reply, due = client.request(topics[0]), time.monotonic() + _HEARTBEAT
+                    reply, due = client.request(topics[0]), time.perf_counter() + _HEARTBEAT
                     self.answering = True
                     self._post(heard, client.receive(0) or reply)  # what is still queued is older
-                    while (left := due - time.monotonic()) > 0 and not self._closed.is_set():
+                    while (left := due - time.perf_counter()) > 0 and not self._closed.is_set():
                         if self._mailbox.full:
                             time.sleep(0.01)
                         elif (message := client.receive(min(left, 0.1))) is not None:

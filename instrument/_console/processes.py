@@ -106,9 +106,9 @@ def station_for(setup: Path, key: Path | None) -> str:
     folder.mkdir(parents=True, exist_ok=True)
     process = launch(["station", f"--address-in={folder}", *([f"--key={key}"] if key else [])], tied=False)
     threading.Thread(target=process.wait, daemon=True).start()
-    deadline = time.monotonic() + _STATION_START
+    deadline = time.perf_counter() + _STATION_START
     while (address := live_address(folder)) is None:
-        if process.returncode is not None or time.monotonic() > deadline:
+        if process.returncode is not None or time.perf_counter() > deadline:
             process.kill()
             raise StreamError(f"the station did not start; `echotank station {setup}` shows why")
         time.sleep(0.05)

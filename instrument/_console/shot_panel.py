@@ -39,7 +39,7 @@ class ShotPanel(QtWidgets.QWidget):
         if scene.layout is None or not scene.is_stack:
             return
         info = scene.layout.info
-        if told["skip"] == self._skip or time.monotonic() > self._hold_until:
+        if told["skip"] == self._skip or time.perf_counter() > self._hold_until:
             self._skip, self._hold_until = told["skip"], 0.0
         with QtCore.QSignalBlocker(self.list):
             if self._described(info):
@@ -86,7 +86,7 @@ class ShotPanel(QtWidgets.QWidget):
 
     def _send(self, skip: list[int]) -> None:
         self._desk.complain("")
-        self._skip, self._hold_until = skip, time.monotonic() + _HOLD
+        self._skip, self._hold_until = skip, time.perf_counter() + _HOLD
         self._scene.send("shots", {"skip": skip}, self._taken, self._refused)
 
     def _taken(self, reply: Message) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import FileError, SetupError
-from .._files import owning, reason
+from .._files import KeptBeside, owning, reason
 from .._folder import IMAGE_NAME
 from .._formats import Override, notes_of, obstacle_of, open_recording
 from .._gatesfile import unused_note
@@ -82,11 +82,19 @@ def deliver(imager: Imager, source_name: str | None, picture: Path) -> dict[str,
 
     imager.finish()
     wanted, picture = picture, picture_name(picture, imager.canvas.path)
-    imager.save(source_name)
+    try:
+        imager.save(source_name)
+    except KeptBeside as in_use:  # the old image keeps its picture too
+        imager.warn(str(in_use))
+        wanted = picture = picture_name(in_use.kept.with_suffix(".png"), in_use.kept)
     if picture != wanted:
         imager.warn(f"{wanted} is not this image's picture, so it is kept; the picture is {picture.name}")
     with SavedImage(imager.canvas.path) as saved:
-        write_picture(picture, saved, imager.source)
+        try:
+            write_picture(picture, saved, imager.source)
+        except KeptBeside as in_use:
+            imager.warn(str(in_use))
+            picture = in_use.kept
         found = {"indications": len(saved.indications), "surface": saved.parameters.get("surface")}
         return {"event": "image", "image": str(saved.path), "picture": str(picture), **found}
 

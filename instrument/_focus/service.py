@@ -80,13 +80,13 @@ class ImageService:
         if setup is not None:
             self._imager.regate(setup)
         self._busy = self._imager.step()
-        due = self._imager.info.frames > 1 or time.monotonic() - self._told > _PROGRESS_INTERVAL
+        due = self._imager.info.frames > 1 or time.perf_counter() - self._told > _PROGRESS_INTERVAL
         if setup is not None or was_busy != self._busy or (self._busy and due):
             self.tell_progress()
         return self._busy
 
     def tell_progress(self) -> None:
-        self._told, self._parameters = time.monotonic(), self._imager.parameters()
+        self._told, self._parameters = time.perf_counter(), self._imager.parameters()
         self._server.publish(self._progress())
 
     def close(self) -> None:
@@ -157,13 +157,13 @@ class ImageService:
         """Answer with the last search, and start another if the volume has changed since."""
         current = self._found_at == self._canvas.strokes
         idle = self._searcher is None or not self._searcher.is_alive()
-        if not current and idle and (self.state != "imaging" or time.monotonic() > self._next_search):
+        if not current and idle and (self.state != "imaging" or time.perf_counter() > self._next_search):
             self._searcher = threading.Thread(target=self._search, name="echotank-indications", daemon=True)
             self._searcher.start()
         return Message("indications", {"indications": self._found, "current": current})
 
     def _search(self) -> None:
-        began, strokes = time.monotonic(), self._canvas.strokes
+        began, strokes = time.perf_counter(), self._canvas.strokes
         try:
             found = self._imager.indications()
         except (ValueError, OSError, RuntimeError) as error:
@@ -172,7 +172,7 @@ class ImageService:
             self._imager.warn(f"the indications cannot be listed: {error}")
             found = []
         self._found, self._found_at = [dataclasses.asdict(each) for each in found], strokes
-        self._next_search = began + (time.monotonic() - began) / _SEARCH_SHARE
+        self._next_search = began + (time.perf_counter() - began) / _SEARCH_SHARE
 
     def _on_gates(self, request: Message) -> Message:
         if "shots" in self._parameters:

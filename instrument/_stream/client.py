@@ -45,7 +45,7 @@ class Client:
         """Ask, and wait for the answer. Raises StreamError if the request is refused or unanswered."""
         if self._requests is None:
             self._requests = self._connect(zmq.DEALER, self._port)
-        number, deadline = next(self._numbers), time.monotonic() + self.timeout
+        number, deadline = next(self._numbers), time.perf_counter() + self.timeout
         self._requests.send_multipart(encode(Message(topic, fields), request=number))
         while self._requests.poll(_milliseconds(deadline)):
             reply = decode(self._requests.recv_multipart(copy=False))
@@ -61,7 +61,7 @@ class Client:
 
     def receive(self, timeout: float) -> Message | None:
         """The next announcement, or None if there is none in time. Unreadable ones are passed over."""
-        deadline = time.monotonic() + timeout
+        deadline = time.perf_counter() + timeout
         while self._news is not None and self._news.poll(_milliseconds(deadline)):
             try:
                 return decode(self._news.recv_multipart(copy=False))
@@ -96,4 +96,4 @@ class Client:
 
 
 def _milliseconds(deadline: float) -> int:
-    return max(0, round(1000 * (deadline - time.monotonic())))
+    return max(0, round(1000 * (deadline - time.perf_counter())))

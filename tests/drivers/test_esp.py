@@ -89,8 +89,7 @@ def test_the_simulator_is_as_strict_as_the_controller(bench):
 @pytest.mark.filterwarnings("ignore::FutureWarning")
 @pytest.mark.parametrize("flags", [[], ["--tcp"]])
 def test_pymeasure_enables_moves_and_waits(flags):
-    from pymeasure.instruments.newport import ESP300
-
+    ESP300 = pytest.importorskip("pymeasure.instruments.newport").ESP300
     with running("sim", "esp301", "--time-scale", 10, *flags) as (_, events):
         address = until(events, "simulator")["address"]
         # A VISA socket has no end of message, so there any instrument's replies need a termination.
