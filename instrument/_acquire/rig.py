@@ -17,6 +17,7 @@ from .._setup import Setup, setup_error
 from .._setup.fields import unknown
 from .._setup.rig import Connection, RigSection
 from .._setup.stored import check_runnable
+from .._system.windows import keeping_time
 from .front import ArrayFrontEnd, FrontEnd, PulseEcho, Settings, blaming
 from .reservation import reserved
 from .safety import Step, in_words, try_each
@@ -61,6 +62,7 @@ class Rig:
             self._tank = tank if recorder is not None and recorder.simulated else None
             self.section, self._transcripts = rig_section(running), transcripts
             stack.enter_context(reserved(self.section))
+            stack.enter_context(keeping_time())
             if transcripts is not None:
                 begin_transcripts(transcripts, setup, running)
             found = {key: self._connect(key, part, stack) for key, part in self.section.connections().items()}
