@@ -1,6 +1,5 @@
 """Sound speeds: of water from its temperature, of common materials, and of a part from its thickness."""
 
-import difflib
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._model import require_positive
+from ._spelling import near_names
 
 # W. Marczak (1997), J. Acoust. Soc. Am. 102, 2776-2779: c = sum of k_i T^i, for 0 to 95 degrees Celsius.
 _MARCZAK = (1.402385e3, 5.038813, -5.799136e-2, 3.287156e-4, -1.398845e-6, 2.787860e-9)
@@ -71,6 +71,8 @@ _ALIASES = {
     "plexiglass": "acrylic",
     "pmma": "acrylic",
 }
+_FORMS = {"aisi", "alloy", "bar", "block", "grade", "plate", "pure", "rolled", "sheet"}  # beside a material
+_COMPOSITES = {"cfrp", "composite", "fiber", "fiberglass", "fibre", "fibreglass", "gfrp", "grp", "laminate"}
 
 
 def find_material(name: str) -> Material:
@@ -79,11 +81,22 @@ def find_material(name: str) -> Material:
     material = MATERIALS.get(_ALIASES.get(key, key))
     if material is not None:
         return material
-    known = [*MATERIALS, *_ALIASES]
-    near = difflib.get_close_matches(key, known) + [word for word in known if word in key.split()]
-    suggestions = " or ".join(dict.fromkeys(repr(_ALIASES.get(word, word)) for word in near))
+    raise ValueError(f"unknown material {name!r}; {_advice(key)}")
+
+
+def _advice(key: str) -> str:
+    words = key.split()
+    if _COMPOSITES.intersection(words):
+        return (
+            "a composite's sound speed depends on its lay-up, so measure it on a known thickness and give "
+            'it, like speed = "3000 m/s". Gates then hold; focusing takes it to be the same in all directions'
+        )
+    # "steel 4340" is a steel, but "tungsten carbide" is no tungsten.
+    bare = " ".join(word for word in words if word not in _FORMS and not any(map(str.isdigit, word)))
+    near = dict.fromkeys(repr(_ALIASES.get(each, each)) for each in near_names(bare, [*MATERIALS, *_ALIASES]))
+    suggestions = " or ".join(near)
     hint = f"did you mean {suggestions}?" if near else f"known materials are {', '.join(MATERIALS)}."
-    raise ValueError(f"unknown material {name!r}; {hint} For any other, give its sound speed")
+    return f"{hint} For any other, give its sound speed"
 
 
 def speed_from_thickness(thickness: float, first: ArrayLike, second: ArrayLike) -> float:

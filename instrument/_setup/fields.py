@@ -1,6 +1,5 @@
 """The building blocks of set-up sections: quantities with units, forgiving choices, strict keys."""
 
-import difflib
 from collections.abc import Iterable
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -13,6 +12,8 @@ from pydantic import (
     model_validator,
 )
 from pydantic_core import CoreSchema, PydanticCustomError, core_schema
+
+from echotank.imaging._spelling import near_names
 
 from .._units import format_quantity, parse_quantity
 
@@ -120,7 +121,7 @@ AngleRange = Annotated[
 def unknown(kind: str, name: str, allowed: Iterable[str]) -> str:
     """Say that ``name`` is not one of ``allowed``, with the nearest as a suggestion."""
     names = list(allowed)
-    near = difflib.get_close_matches(name, names, n=1)
+    near = near_names(name, names)
     hint = f"; did you mean {near[0]!r}?" if near else "."
     return f"unknown {kind} {name!r}{hint} Allowed: {', '.join(names) or 'none'}"
 

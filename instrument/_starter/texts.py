@@ -33,7 +33,7 @@ LIMITS = """\
 
 _WINDOW = """\
 delay = "38 us"  # CHANGE: from the firing to the first sample; 1 mm of water takes 1.35 us there and back
-duration = "16 us"  # CHANGE: long enough to cross the part and return
+duration = "20 us"  # CHANGE: long enough to cross the part and return
 """
 SETTINGS = {
     "axes": """\

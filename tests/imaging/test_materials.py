@@ -40,6 +40,22 @@ def test_unknown_material_gets_suggestions(name, hint):
         find_material(name)
 
 
+@pytest.mark.parametrize(
+    "name",
+    ["carbon fibre", "glass", "polyethylene", "tungsten carbide", "lead zirconate", "manganese", "iron"],
+)
+def test_another_material_is_not_taken_for_a_slip(name):
+    with pytest.raises(ValueError, match="sound speed") as refusal:
+        find_material(name)
+    assert "did you mean" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("name", ["carbon fibre", "Carbon-Fiber", "CFRP", "glass fibre laminate"])
+def test_a_composite_gets_advice(name):
+    with pytest.raises(ValueError, match="lay-up, so measure it on a known thickness"):
+        find_material(name)
+
+
 def test_speed_from_thickness_ignores_missing_and_stray_echoes():
     assert speed_from_thickness(0.03, 40e-6, 50e-6) == pytest.approx(6000)
     back = np.array([50, 50, np.nan, 44, 50]) * 1e-6

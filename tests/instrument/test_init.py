@@ -55,6 +55,15 @@ def test_it_scans_at_once_and_finds_its_flaw(rig, tmp_path, monkeypatch):
     assert (found.x, found.y, found.z) == pytest.approx((flaw.x, flaw.y, depth), abs=0.7e-3)
 
 
+@pytest.mark.parametrize("rig", EVERY)
+def test_the_record_holds_the_echoes_of_both_walls(rig, tmp_path):
+    setup = load_setup(written(tmp_path / "s.toml", "--rig", rig))
+    recorder = setup.rig.array or setup.rig.digitizer
+    water, part = (2 * layer.thickness / layer.sound_speed for layer in setup.part.layers)
+    echo = 5 / setup.probe.frequency
+    assert recorder.delay < water and water + part + echo < recorder.delay + recorder.duration < 2 * water
+
+
 def test_the_rigs_above_hold_every_built_in_model():
     assert set(",".join(EACH_MODEL).split(",")) == set(_registry._BUILT_IN)
 
