@@ -12,6 +12,7 @@ from echotank import imaging
 
 from .._setup.processing import GateSection
 from .._units import format_quantity
+from .clipping import clipped
 from .desk import Desk
 from .gating import Gating
 from .lines import RawLine
@@ -21,6 +22,8 @@ from .traces import FORMS, RF, SPECTRUM, SPECTRUM_FLOOR, Analysis, Trace, analys
 from .widgets import GATE_COLOURS, Choice, Watch, column, label, remark
 
 _TIME = "time after the firing (µs)"
+_CLIPPED = "#ff5252"
+_MOST_MARKS = 300  # of clipped samples; more would slow the drawing
 
 
 class GateBand(pg.LinearRegionItem):
@@ -61,12 +64,18 @@ class AScan(QtWidgets.QWidget):
         self.plot.layout.setContentsMargins(2, 8, 12, 2)
         self.box.disableAutoRange()
         self.curve = self.plot.plot(pen="#8fd3ff", autoDownsample=True, downsampleMethod="peak")
+        self.clip_marks = self.plot.plot(
+            pen=None, symbol="o", symbolSize=5, symbolBrush=_CLIPPED, symbolPen=None
+        )
+        self.clip_note = label("CLIPPED", colour=_CLIPPED, bold=True)
+        self.clip_note.setToolTip("The marked samples are cut off. Lower the gain, or raise the full scale")
+        self.clip_note.hide()
         self.cursor_line = cursor_line(90)
         self.cursor_line.setMovable(False)
         self.plot.addItem(self.cursor_line, ignoreBounds=True)
         self.bands: list[GateBand] = []
         self.canvas.scene().sigMouseClicked.connect(self._clicked)
-        column(self, header(self.title, self.reading, self.form), self.canvas)
+        column(self, header(self.title, self.reading, self.clip_note, self.form), self.canvas)
         self._asked, self._framed, self._scaled, self._gated = Watch(), Watch(), Watch(), Watch()
         self._live = False
 
@@ -132,6 +141,7 @@ class AScan(QtWidgets.QWidget):
 
     def _show(self, analysis: Analysis | None) -> None:
         self.analysis, self.pending = analysis, False
+        self._mark_clipping(analysis)
         if analysis is None:
             self.curve.setData([], [])
             first, span = self.record()
@@ -146,6 +156,17 @@ class AScan(QtWidgets.QWidget):
         top = 2.0 ** (math.ceil(2 * math.log2(float(np.abs(analysis.y).max()) or 1.0)) / 2)
         top = max(map(abs, trace.clip)) if trace.clip and self._live else top
         self._frame(_TIME, across, trace.unit, (-top if analysis.form == RF else 0, top))
+
+    def _mark_clipping(self, analysis: Analysis | None) -> None:
+        cut = np.empty(0, np.intp)
+        if analysis is not None:
+            cut = np.flatnonzero(clipped(analysis.trace.values, analysis.trace.clip))
+        self.clip_note.setVisible(cut.size > 0)
+        if analysis is None or analysis.form == SPECTRUM:
+            self.clip_marks.setData([], [])
+        else:
+            shown = cut[:: 1 + cut.size // _MOST_MARKS]
+            self.clip_marks.setData(analysis.x[shown], analysis.y[shown])
 
     def _frame(self, name: str, across: tuple[float, float], unit: str, up: tuple[float, float]) -> None:
         if self._framed(name, across):

@@ -9,14 +9,14 @@ from PySide6 import QtCore, QtGui, QtWidgets
 from .._setup import save_setup
 from .desk import Desk
 from .gating import Gating
-from .widgets import ALARM, Watch, button, column, remark, row, trigger
+from .widgets import ALARM, Watch, button, column, keep_place, remark, row, trigger
 
 _SETUPS = "Set-ups (*.toml)"
 Dialog = QtWidgets.QFileDialog
 
 
 class Controls(QtWidgets.QWidget):
-    """No dialog is modal, so the stop button is always in reach."""
+    """No dialog is modal, so the stop button is always in reach. A hidden button leaves its place empty."""
 
     def __init__(self, desk: Desk, gating: Gating, start: Callable[[], None]) -> None:
         super().__init__()
@@ -43,6 +43,7 @@ class Controls(QtWidgets.QWidget):
         self.resume = trigger("Finish scan", self._resume, "Take what the scan shown still lacks")
         self.at_origin = QtWidgets.QCheckBox("Probe is at the origin")
         self.at_origin.setToolTip("Axes without home switches are back where this scan had its zero")
+        self.at_origin.setFocusPolicy(QtCore.Qt.FocusPolicy.NoFocus)  # no stray key vouches for that
         self.stop = QtWidgets.QPushButton("STOP (Esc)")
         self.stop.setMinimumSize(130, 28)
         self.stop.setStyleSheet(
@@ -51,9 +52,11 @@ class Controls(QtWidgets.QWidget):
         self.stop.pressed.connect(self._stop)  # on the way down, wherever the button is let go
         escape = QtGui.QShortcut(QtGui.QKeySequence(QtCore.Qt.Key.Key_Escape), self)
         escape.activated.connect(self._stop)
-        running = (self.go, self.start, self.at_origin, self.resume, self.pause, self.stop)
+        running = (self.at_origin, self.resume, self.go, self.start, self.pause, self.stop)
+        keep_place(self.pages, *running)
         column(self, bar := row(self.open, self.save, self.pages, self.title, *running))
         bar.setStretch(3, 1)
+        self.setFixedHeight(self.sizeHint().height())
         self._moved = Watch()
 
     def refresh(self) -> None:

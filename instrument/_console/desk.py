@@ -40,6 +40,7 @@ class Desk:
         self.shown: Path | None = None
         self.setup_file: Path | None = None
         self.problem, self.failed, self.opening = "", False, False
+        self._review_fault = self._told_fault = ""
         self._overrides: list[Override] = []
         self._reviews: list[Review] = []
         self._reviewing = self._running = self.wants_setup = False
@@ -78,6 +79,13 @@ class Desk:
         """Whether the rig's pulser is one that only its operator can switch."""
         setup = self.station.setup if self.station else self.working_setup
         return bool(setup and setup.rig and setup.rig.pulser and setup.rig.pulser.by_hand)
+
+    @property
+    def imaging_fault(self) -> str:
+        """Why the image of what is shown has stopped short; empty if it has not."""
+        if self._reviewing or self.remote is None or not self.shows_own_scan:
+            return self._review_fault
+        return str(self.remote.status.get("imaging_fault") or "")
 
     def complain(self, problem: str) -> None:
         self.problem = problem
@@ -120,6 +128,10 @@ class Desk:
 
     def _fail(self, problem: str) -> None:
         self.problem, self.failed, self.opening = problem, True, False
+
+    def _fail_review(self, problem: str) -> None:
+        self._review_fault = problem
+        self._fail(f"imaging failed: {problem}. No data is lost" if self.scene.layout else problem)
 
     def _attach(self, address: str) -> None:
         split_address(address, self._key)
@@ -166,6 +178,10 @@ class Desk:
             self._scan = status["scan"]
             self.failed = False
             self._show(Path(status["folder"]), [])
+        fault = status.get("imaging_fault") or ""
+        if fault and fault != self._told_fault:
+            self.complain(f"imaging failed: {fault}. The scan is stored all the same")
+        self._told_fault = fault
         if status["imaging"] and remote.link.answering and not self._reviewing:
             # A service that listens on every interface knows itself only by its loopback address.
             address = f"{remote.link.address.rpartition(':')[0]}:{status['imaging'].rpartition(':')[2]}"
@@ -208,11 +224,14 @@ class Desk:
         assert self.shown is not None
         self._end_review()
         self._overrides, self._reviewing = overrides, True
-        review = Review(self.mailbox, self.shown, overrides, self._key_file, self.scene.connect, self._fail)
+        review = Review(
+            self.mailbox, self.shown, overrides, self._key_file, self.scene.connect, self._fail_review
+        )
         self._reviews = [*(old for old in self._reviews if old.thread.is_alive()), review]
 
     def _end_review(self) -> None:
         self._reviewing = False
+        self._review_fault = ""
         self.scene.connect(None)
         for review in self._reviews:
             review.close()

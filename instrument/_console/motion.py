@@ -5,19 +5,23 @@ from functools import partial
 from PySide6 import QtWidgets
 
 from .remote import Remote
-from .widgets import Quantity, Watch, button, column, form, heading, label, row, trigger
+from .widgets import Quantity, Watch, button, column, form, heading, keep_place, label, remark, row, trigger
 
 POSITIONS = (-1e5, 1e5)  # millimetres
 _AXES = ("x", "y", "z", "source")
 
 
 class MotionPanel(QtWidgets.QWidget):
-    """Nothing moves but by a button. A click on a picture only fills in the point to go to."""
+    """Nothing moves but by a button. A click on a picture only fills in the point to go to.
+
+    Each button has one place, whatever the readings say and whichever axes the rig has.
+    """
 
     def __init__(self, station: Remote) -> None:
         super().__init__()
         self._station = station
-        self.home, self._state = trigger("Home", lambda: station.command("home")), label()
+        self.home = trigger("Home", lambda: station.command("home"))
+        self._state = remark()
         self.step = Quantity("mm", "m", (0.001, 1000), decimals=3)
         self.step.setValue(1)
         self.go = trigger("Go to the point", self._go, "Click the map, or type the point")
@@ -27,21 +31,25 @@ class MotionPanel(QtWidgets.QWidget):
         self._now = {axis: label(bold=True) for axis in _AXES}
         self._rows: dict[str, tuple[QtWidgets.QWidget, ...]] = {}
         grid = QtWidgets.QGridLayout()
-        grid.setColumnMinimumWidth(1, 84)
+        grid.setVerticalSpacing(3)
         for number, axis in enumerate(_AXES):
             grid.addWidget(name := label(axis), number, 0)
             grid.addWidget(self._now[axis], number, 1)
+            self._now[axis].setMinimumWidth(84)
+            keep_place(name, self._now[axis])
             for place, sign in enumerate("-+", 2):
                 words = {"z-": "up", "z+": "down"}.get(
                     axis + sign, sign.replace("-", "\N{MINUS SIGN}") + axis.replace("source", "x")
                 )
                 self.jogs[axis + sign] = jog = trigger(words, partial(self._jog, axis, int(f"{sign}1")))
+                keep_place(jog)
                 jog.setFixedWidth(44)
                 grid.addWidget(jog, number, place)
             self._rows[axis] = (name, self._now[axis], self.jogs[f"{axis}-"], self.jogs[f"{axis}+"])
         self._point = form(*self.target.items())
+        keep_place(self.home)
         moving = (heading("Probe"), row(self.home, self._state), grid, form(("Jog step", self.step)))
-        column(self, *moving, heading("Point"), self._point, row(self.first, self.go), None)
+        column(self, *moving, heading("Point"), row(self.first, self.go), self._point, None)
         self._fitted = Watch()
         self._moved = {axis: Watch() for axis in ("z", "source")}  # a click on the map says nothing of these
 
@@ -64,6 +72,7 @@ class MotionPanel(QtWidgets.QWidget):
                 self._point.setRowVisible(self.target[axis], axis in axes)
                 for part in parts:
                     part.setVisible(axis in axes)
+            self.setMinimumHeight(self.sizeHint().height())  # short of room it is cut off, never squeezed
         for axis, moved in self._moved.items():
             if moved(position.get(axis)):
                 self.target[axis].present(position.get(axis, 0.0))

@@ -8,6 +8,8 @@ from .._stream.messages import Message
 from .link import Failed, Link, Mailbox
 from .processes import merged
 
+_TYPED = "the value entered in the window"
+
 
 class Remote:
     """Holds the last ``status``, live ``ascan`` and ``setup``, and sends the operator's commands.
@@ -100,7 +102,7 @@ class Remote:
                     self._next = None  # it was meant for settings that were refused
             if self._changes and self.status["connected"]:
                 changes, self._changes, self._changing = self._changes, {}, True
-                self._send("change", {"changes": changes})
+                self._send("change", {"changes": changes, "source": _TYPED})
             elif self._next is not None:
                 command, self._next = self._next, None
                 self._send(*command)

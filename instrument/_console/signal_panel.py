@@ -10,7 +10,7 @@ from PySide6 import QtWidgets
 from .._setup.processing import FRONT_WALL, NO_REFERENCE
 from .._units import format_quantity
 from .remote import Remote
-from .widgets import FAINT, Choice, Quantity, Watch, column, form, heading, label, remark, trigger
+from .widgets import Choice, Quantity, Watch, column, form, heading, label, remark, trigger
 
 # Each setting's name, unit shown, unit inside, limits, decimals and step, by instrument and key.
 _SETTINGS: dict[str, dict[str, tuple[str, str, str, tuple[float, float], int, float]]] = {
@@ -53,6 +53,7 @@ class SignalPanel(QtWidgets.QWidget):
         self._used: dict[str, QtWidgets.QLabel] = {}
         self.live = trigger(_SWITCH[False][0], self._switch)
         self.live.setCheckable(True)
+        self.live.setFixedHeight(self.live.sizeHint().height())
         self.live.setStyleSheet("QPushButton:checked { background: #2e7d32 }")
         self.by_hand = remark(wrap=True)
         self.by_hand.setText(
@@ -65,7 +66,8 @@ class SignalPanel(QtWidgets.QWidget):
             "Capture here", self._capture, "Record the echo of a flat wall under the probe"
         )
         reference = (heading("Reference echo"), form(("Correlate with", self.reference)), self.capture)
-        self._column = column(self, self.live, self.by_hand, self._settings, *reference, None, margin=8)
+        # The buttons that fire come before everything whose height depends on the rig.
+        self._column = column(self, self.live, *reference, self.by_hand, self._settings, None, margin=8)
         self._shown, self._fitted = Watch(), Watch()
 
     def refresh(self) -> None:
@@ -104,7 +106,7 @@ class SignalPanel(QtWidgets.QWidget):
                 nothing = "none" if key.endswith("_pass") else ""
                 edited = partial(self._edited, role, key)
                 box = Quantity(unit, base, limits, edited, decimals=decimals, step=step, nothing=nothing)
-                self.fields[key], self._used[key], top = box, label(colour=FAINT), grid.rowCount()
+                self.fields[key], self._used[key], top = box, remark(), grid.rowCount()
                 for place, part in enumerate((label(name), box, self._used[key])):
                     grid.addWidget(part, top, place)
         self._column.replaceWidget(self._settings, made)

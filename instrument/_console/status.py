@@ -7,7 +7,8 @@ from .desk import Desk
 from .part_panel import surface_in_words
 from .widgets import Watch, button, label, remark, row
 
-_LONGEST = 700
+_LONGEST = 5000  # characters of a notice
+_MOST_LINES = 3  # that a notice shows without scrolling
 
 
 def state_in_words(desk: Desk) -> str:
@@ -24,6 +25,8 @@ def state_in_words(desk: Desk) -> str:
             return "Starting" if status["activity"] == "scanning" else str(status["activity"]).capitalize()
         if desk.setting_up:
             return "Ready" if status["connected"] else "No rig is connected"
+    if desk.imaging_fault and (layout is not None or desk.shows_own_scan):
+        return "Imaging failed"
     if desk.shown is None or (desk.failed and layout is None):
         return "Nothing is open"
     if layout is None or not told:
@@ -68,16 +71,20 @@ class StatusLine(QtWidgets.QStatusBar):
                     rate = f"{status['rate'] / traces:.1f} frames/s"
                 details += [rate, f"{clock(status['time_left'])} left"]
             lag = max(status["stored"] - told.get("imaged", 0), 0)
-            details.append(f"imaging lag {lag} {name}{'' if lag == 1 else 's'}" if told else "no imaging yet")
-        if desk.remote is not None:
+            if not desk.imaging_fault:
+                plural = "" if lag == 1 else "s"
+                details.append(f"imaging lag {lag} {name}{plural}" if told else "no imaging yet")
+        if desk.imaging_fault:
+            details.append(f"imaging failed: {desk.imaging_fault}")
+        if desk.remote is not None and (status.get("fault") or not desk.imaging_fault):
             details.append(f"fault: {status['fault']}" if status.get("fault") else "no faults")
         self.details.setText("   ·   ".join(["", *details]).lstrip(" ·").replace("\n", " "))
-        words = surface_in_words(desk.scene)
+        words = [] if desk.imaging_fault else surface_in_words(desk.scene)
         self.surface.setText(f"Measured {', '.join(words)}  " if words else "")
 
 
 class Notice(QtWidgets.QFrame):
-    """A band across the window, hidden while there is nothing to say or once it is dismissed."""
+    """A band of a few lines, hidden while there is nothing to say or once it is dismissed."""
 
     def __init__(self, colour: str) -> None:
         super().__init__()
@@ -85,14 +92,23 @@ class Notice(QtWidgets.QFrame):
         self.setStyleSheet(f"#notice {{ background: {colour} }}")
         self.text = label(wrap=True)
         self.text.setTextInteractionFlags(QtCore.Qt.TextInteractionFlag.TextSelectableByMouse)
+        self._scroll = QtWidgets.QScrollArea(widgetResizable=True)
+        self._scroll.setFrameShape(QtWidgets.QFrame.Shape.NoFrame)
+        self._scroll.setHorizontalScrollBarPolicy(QtCore.Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self._scroll.setWidget(self.text)
+        for part in (self._scroll.viewport(), self.text):
+            part.setAutoFillBackground(False)
         self.text.setMinimumWidth(100)
         self.dismiss = button("Dismiss", self.hide)
-        self.setLayout(layout := row(self.text, self.dismiss))
+        self.setLayout(layout := row(self._scroll, self.dismiss))
         layout.setStretch(0, 1)
         layout.setContentsMargins(8, 3, 6, 3)
-        self._said = Watch()
+        self._said, self._fitted = Watch(), Watch()
 
     def say(self, message: str) -> None:
         if self._said(message):
             self.text.setText(message[:_LONGEST])
             self.setVisible(bool(message))
+        if self._fitted(message, width := self._scroll.width()):
+            most = _MOST_LINES * self.text.fontMetrics().lineSpacing() + 2
+            self._scroll.setFixedHeight(min(max(self.text.heightForWidth(width), 0), most))

@@ -45,9 +45,10 @@ class Tank(QtWidgets.QWidget):
         self._picture = picture
         self.motion.setFixedWidth(236)
         self.area.setFixedWidth(310)
-        column(self, side := row(picture, self.motion, self.area))
+        # The buttons that move come first, so that nothing beside them can change their place.
+        column(self, side := row(self.motion, picture, self.area))
         side.setSpacing(14)
-        side.setStretch(0, 1)
+        side.setStretch(1, 1)
         side.addStretch(0)
         self._framed, self._placed, self._fitted = Watch(), Watch(), Watch()
 

@@ -81,6 +81,15 @@ def trigger(text: str, pressed: Callable[[], object], tip: str = "") -> QtWidget
     return made
 
 
+def keep_place(*parts: QtWidgets.QWidget) -> None:
+    """Give each of ``parts`` its present width for good, hidden or not, so that its neighbours stay put."""
+    for part in parts:
+        part.setFixedWidth(max(part.sizeHint().width(), part.minimumWidth()))
+        policy = part.sizePolicy()
+        policy.setRetainSizeWhenHidden(True)
+        part.setSizePolicy(policy)
+
+
 def check(text: str, clicked: Callable[[bool], object]) -> QtWidgets.QCheckBox:
     made = QtWidgets.QCheckBox(text)
     made.clicked.connect(lambda: clicked(made.isChecked()))
@@ -151,7 +160,8 @@ class Choice(QtWidgets.QComboBox):
 class Quantity(QtWidgets.QDoubleSpinBox):
     """A number shown in ``unit`` that stands for one in ``base``. ``edited`` is for the operator's changes.
 
-    With ``nothing``, the lowest value reads as that word.
+    With ``nothing``, the lowest value reads as that word. The wheel and the page keys change nothing: they
+    are meant to scroll, and the value may be a voltage or the length of a jog.
     """
 
     def __init__(
@@ -201,7 +211,13 @@ class Quantity(QtWidgets.QDoubleSpinBox):
         return super().validate(text.replace(",", "."), position)
 
     def wheelEvent(self, event: QtGui.QWheelEvent) -> None:
-        super().wheelEvent(event) if self.hasFocus() else event.ignore()
+        event.ignore()
+
+    def keyPressEvent(self, event: QtGui.QKeyEvent) -> None:
+        if event.key() in (QtCore.Qt.Key.Key_PageUp, QtCore.Qt.Key.Key_PageDown):
+            event.ignore()
+        else:
+            super().keyPressEvent(event)
 
 
 def table(headers: list[str]) -> QtWidgets.QTableWidget:
