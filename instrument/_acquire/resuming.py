@@ -69,8 +69,8 @@ def check_same_read_back(rig: Rig, info: ScanInfo) -> None:
         section = rig.scanner.controller_of(axis).section
         if change := _axis_change(before.get(axis, facts), facts, section):
             raise ScanError(
-                f"the {axis} axis no longer measures as it did in this scan: {change}. Restore the scale, "
-                f"travel and work origin that the {section.model} controller had, or start a new scan"
+                f"the {axis} axis no longer measures as it did in this scan: {change}. Restore the "
+                f"settings and work origin that the {section.model} controller had, or start a new scan"
             )
 
 
@@ -140,18 +140,22 @@ def _option_in_words(part: Connection, name: str) -> str:
 
 def _by_axis(instruments: Mapping[str, Mapping[str, Any]]) -> dict[str, Mapping[str, Any]]:
     controllers = [told for name, told in instruments.items() if name.startswith("axes")]
-    return {axis: facts for told in controllers for axis, facts in told["settings"].items()}
+    return {
+        axis: {**facts, "frame": told.get("frame", {}).get(axis, {})}
+        for told in controllers
+        for axis, facts in told["settings"].items()
+    }
 
 
 def _axis_change(was: Mapping[str, Any], now: Mapping[str, Any], section: AxesSection) -> str:
-    """How an axis's scale or zero differs, in words. The travel counts from the zero, so it shows a shift."""
+    """How an axis's scale, zero or direction differs, in words. A shifted zero shows in the travel."""
     if not math.isclose(was["resolution"], now["resolution"], rel_tol=1e-6):
         return f"one step was {_lengths(was['resolution'])} and is {_lengths(now['resolution'])}"
     if section.homing == "switches" and was["travel"] and now["travel"]:
         shift = max(abs(old - new) for old, new in zip(was["travel"], now["travel"], strict=True))
         if shift > now["resolution"]:
             return f"its travel was {_lengths(*was['travel'])} and is {_lengths(*now['travel'])}"
-    return ""
+    return differences(was["frame"], now["frame"])
 
 
 def _lengths(*metres: float) -> str:

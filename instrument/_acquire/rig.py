@@ -117,13 +117,16 @@ class Rig:
         self.setup = setup
 
     def read_back(self) -> dict[str, dict[str, Any]]:
-        """What each instrument is and the settings it really uses, in SI units, by its key in the set-up."""
+        """What each instrument is and the settings it really uses, in SI units, by its key in the set-up.
+
+        A controller that holds settings which give positions their meaning has them as ``frame``, by axis.
+        """
         settings: list[dict[str, Any]] = [
             {axis: dataclasses.asdict(self.scanner.info[axis]) for axis in controller.section.axes}
             for controller in self.scanner.controllers
         ]
         settings += self.front.settings().values()
-        return {
+        told: dict[str, dict[str, Any]] = {
             key.removeprefix("rig."): {
                 "model": part.model,
                 "identity": self._drivers[part.model, part.address].identity,
@@ -131,6 +134,13 @@ class Rig:
             }
             for (key, part), values in zip(self.section.connections().items(), settings, strict=True)
         }
+        for facts, controller in zip(told.values(), self.scanner.controllers, strict=False):
+            frame = controller.driver.frame
+            if held := {
+                axis: dict(frame[name]) for axis, name in controller.section.axes.items() if name in frame
+            }:
+                facts["frame"] = held
+        return told
 
     def check_settings(self, now: Settings | None = None) -> None:
         """Raise ScanError if the instruments, asked again or as given ``now``, differ from what was set."""

@@ -68,11 +68,20 @@ def test_another_scale_is_refused(tmp_path):
         resume(tmp_path, rig=small(rig={"axes": galil("2 um")}), options=without_imaging())
 
 
-@pytest.mark.parametrize(("fact", "words"), [("travel", "its travel was"), ("resolution", "one step was")])
-def test_an_origin_or_scale_changed_in_the_controller_is_refused(begun, monkeypatch, fact, words):
+@pytest.mark.parametrize(
+    ("fact", "words"),
+    [
+        ("travel", "its travel was"),
+        ("resolution", "one step was"),
+        ("reversed", "reversed was 0.0 and is 1.0"),
+    ],
+)
+def test_an_origin_scale_or_direction_changed_in_the_controller_is_refused(begun, monkeypatch, fact, words):
     def connect(model, *arguments, real=drivers.connect, **more):
         driver = real(model, *arguments, **more)
-        if model == "grbl":
+        if model == "grbl" and fact == "reversed":
+            driver.frame["X"]["reversed"] = 1.0
+        elif model == "grbl":
             x = driver.info["X"]
             values = {"travel": (x.travel[0] - 0.02, x.travel[1] - 0.02), "resolution": x.resolution / 2}
             driver.info = {**driver.info, "X": dataclasses.replace(x, **{fact: values[fact]})}
