@@ -10,7 +10,7 @@ from ._gates import GateMaps, apply_gates, gate_depths
 from ._gridding import LineOffset, LineOffsetEstimator, estimate_line_offset, grid_line
 from ._indications import Indication, color_levels, find_indications
 from ._materials import MATERIALS, Material, find_material, speed_from_thickness, water_speed
-from ._migration import LiveMigration, Rows, migrate
+from ._migration import LiveMigration, Rows, check_focus, migrate
 from ._model import Image, ImagingWarning, Layer, Medium, Probe, Reference, Surface, Timebase
 from ._plan import Focus
 from ._surface import find_surface
@@ -55,6 +55,7 @@ __all__ = [
     "WaveFocus",
     "apply_gates",
     "bandpass",
+    "check_focus",
     "check_gates",
     "color_levels",
     "correlate",

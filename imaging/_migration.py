@@ -71,6 +71,21 @@ def migrate(
     return Image(envelope[0], plan.x, None, plan.z) if y is None else Image(envelope, plan.x, plan.y, plan.z)
 
 
+def check_focus(
+    timebase: Timebase,
+    x: ArrayLike,
+    y: ArrayLike | None = None,
+    *,
+    medium: Medium,
+    probe: Probe = _ANY_PROBE,
+    focus: Focus = _DEFAULT_FOCUS,
+) -> None:
+    """Raise the ValueError that `migrate` would for these arguments, with no traces and at little cost."""
+    plan = Plan(timebase, x, y, medium, probe, focus, None)
+    plan.margin(0)
+    plan.margin(1)
+
+
 class LiveMigration:
     """`migrate`, a line at a time, at a cost per line and a memory that do not grow with the scan.
 

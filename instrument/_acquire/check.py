@@ -7,13 +7,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from echotank import drivers
+from echotank import drivers, imaging
 
+from .._checks import check_settings
 from .._errors import EchotankError
+from .._focus.checks import rehearse_imaging
+from .._recording import STATIONARY, Coding, ScanInfo
 from .._setup import Setup, load_setup
 from .._setup.rig import AxesSection, Connection, DigitizerSection, PulserSection
 from .contract import Breach, Clause, array_clauses, digitizer_clauses, pulser_clauses
 from .contract_axes import axes_clauses
+from .front import array_settings
+from .plan import plan_raster, plan_sources
 from .reservation import reserved
 from .rig import rig_section
 from .scanner import Controller
@@ -31,7 +36,7 @@ class CheckResult:
     instrument: str
     model: str
     check: str
-    outcome: Literal["pass", "fail", "skip"]
+    outcome: Literal["pass", "fail", "skip", "warning"]
     detail: str = ""
 
 
@@ -89,7 +94,41 @@ def _check(setup: Setup, running: Setup, move: bool, fire: bool, folder: Path | 
             elif part.role is drivers.Pulser:  # one that did not take its settings is never switched on
                 pulser = instrument
             results += rows
-    return results
+    return results + _check_setup(setup)
+
+
+def _check_setup(setup: Setup) -> list[CheckResult]:
+    """A row for each thing that a scan would warn of or refuse, as far as the set-up describes one."""
+    info = _as_asked(setup)
+    if info is None:
+        return []
+    rows = [CheckResult("set-up", "", each.topic, "warning", each.message) for each in check_settings(info)]
+    if setup.part is not None and setup.scan is not None:
+        try:
+            rehearse_imaging(info)
+        except EchotankError as error:
+            rows.append(CheckResult("set-up", "", "can be imaged", "fail", str(error)))
+    return rows
+
+
+def _as_asked(setup: Setup) -> ScanInfo | None:
+    """The scan if the instruments do just as they are asked. None if it cannot be described."""
+    rig = rig_section(setup)
+    record = rig.array or rig.digitizer
+    assert record is not None
+    try:
+        timebase = imaging.Timebase(record.rate, record.delay, max(round(record.duration * record.rate), 1))
+        raster = plan_raster(setup, {}) if setup.scan else STATIONARY
+        return ScanInfo(
+            setup=setup,
+            raster=raster,
+            timebase=timebase,
+            coding=Coding(dtype="int16"),
+            firing=array_settings(setup)[0] if rig.array else None,
+            sources=plan_sources(setup, raster) if setup.scan else None,
+        )
+    except (EchotankError, ValueError):
+        return None
 
 
 def _lifts(part: Connection) -> bool:

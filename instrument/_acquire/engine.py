@@ -8,9 +8,10 @@ from pathlib import Path
 
 from echotank import drivers
 
+from .._checks import check_settings
 from .._errors import EchotankError, FileError, ScanError, ScanStopped
 from .._files import quoted
-from .._focus.checks import check_imaging
+from .._focus.checks import rehearse_imaging
 from .._focus.parameters import with_reference
 from .._folder import GATES_NAME
 from .._formats import open_scan
@@ -59,7 +60,9 @@ def start_scan(rig: Rig, folder: Path, session: Session, *, accepted: Callable[[
     path = folder / SCAN_NAME
     refuse_existing(path)
     info = with_reference(plan_scan(rig))
-    check_imaging(info)
+    rehearse_imaging(info)
+    for finding in check_settings(info):
+        session.warn(finding.message)
     session.claim(folder)
     check_space(path, info)
     (folder / GATES_NAME).unlink(missing_ok=True)
@@ -88,6 +91,8 @@ def resume_scan(rig: Rig, folder: Path, session: Session, *, at_origin: bool = F
     writer = session.keep(ScanWriter(folder / SCAN_NAME))
     check_same_read_back(rig, writer.info)
     check_path(rig, writer.info.raster)
+    for finding in check_settings(writer.info):
+        session.warn(finding.message)
     for controller, given in zip(rig.scanner.controllers, rig_section(rig.setup).axes, strict=True):
         if given.homing == "switches" or (controller.homed and writer.info.id in controller.scans):
             continue

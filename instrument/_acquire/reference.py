@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from echotank import imaging
 
+from .._checks import straight_down
 from .._errors import ScanError
-from .._focus.frames import straight_down
 from .._recording import STATIONARY, Line, Raster, ScanInfo, Steps
 from .._scanfile import ScanWriter, create_scan_file
 from .rig import Rig

@@ -60,6 +60,7 @@ class Session:
         self._paused = threading.Event()
         self._reporting = threading.Lock()
         self._held = ExitStack()
+        self._warned: set[str] = set()
         self._folder: Path | None = None
         self._imaging: ImagingSupervisor | None = None
         self._ascan_at = self._idle = 0.0
@@ -75,6 +76,7 @@ class Session:
                 self._options.on_event(event)
 
     def warn(self, message: str) -> None:
+        self._warned.add(message)
         self.feed.update(warning=message)
         self.report({"event": "warning", "message": message})
 
@@ -103,7 +105,7 @@ class Session:
                     "scheduler": self._options.scheduler,
                 }
                 self._imaging = ImagingSupervisor(
-                    self.feed.address, self._folder, flags, self.report, self._imaging_failed
+                    self.feed.address, self._folder, flags, self._imaging_said, self._imaging_failed
                 )
             self.report(
                 {"event": "start", "lines_planned": info.lines_planned, "lines_stored": stored, **place}
@@ -192,6 +194,11 @@ class Session:
             self.feed.close()
         if isinstance(error, Cancelled):
             raise ScanStopped("stopped while the rig was being made ready; no line was taken") from error
+
+    def _imaging_said(self, event: Event) -> None:
+        """Imaging repeats the checks that came before the scan, for its file. They are printed once."""
+        if event.get("event") != "warning" or event["message"] not in self._warned:
+            self.report(event)
 
     def _imaging_failed(self, cause: str) -> None:
         self.feed.update(imaging_fault=cause)

@@ -9,6 +9,7 @@ from typing import Any
 
 from echotank import drivers
 
+from .._checks import check_settings
 from .._errors import EchotankError, ScanError, ScanStopped, SetupError, StreamError
 from .._scanfile import file_size
 from .._setup import Setup, edited, setup_from_text
@@ -139,6 +140,7 @@ class Station:
             info = plan_scan(rig)
             size = {"lines": info.lines_planned, "points": info.line_shape[0], "bytes": file_size(info)}
             estimate: dict[str, Any] = {"kind": info.kind, "seconds": estimate_duration(rig, info), **size}
+            estimate["warnings"] = [finding.message for finding in check_settings(info)]
         except EchotankError as error:
             estimate = {"problem": str(error)}
         self._feed.update(

@@ -12,7 +12,7 @@ from .layers import has_front_wall, wall_times
 from .sample import Sample
 
 _SPEED_ERROR = 0.03  # alloys differ from a table's speed by about this much
-_PLACE_ERROR = 1.5  # periods, by which clipping and attenuation move a peak
+_PLACE_ERROR = 1.0  # periods, by which clipping and attenuation move a peak
 _RINGING = 4  # periods after a wall's peak, in which no other echo can be told from it
 _STANDS_OUT = 3.0  # times the level around it
 _FAINTEST = 3e-3  # of the strongest echo
@@ -27,6 +27,9 @@ class Profile:
     def __init__(self, sample: Sample, wall: FrontWall | None, frequency: float) -> None:
         timebase = sample.info.timebase
         volts = np.concatenate([patch.volts.reshape(-1, timebase.samples) for patch in sample.patches])
+        if wall is not None:  # the transmit pulse would drown the walls
+            volts -= np.median(volts, axis=1, keepdims=True)
+            volts[:, timebase.times < np.nanmin(wall.onsets) / 2] = 0
         envelopes = imaging.envelope(volts)
         self.times = timebase.times
         self.cycle = max(round(timebase.rate / frequency), 1)
@@ -117,7 +120,7 @@ def check_back_walls(
         times = profile.times[flat]
         unexplained = times > top + _RINGING * period
         for series in repeats:
-            unexplained &= np.abs(times[:, None] - series).min(axis=1) > 2 * slack
+            unexplained &= np.abs(times[:, None] - series).min(axis=1) > 3 * slack
         candidates = flat[unexplained]
         strongest = None
         if candidates.size:

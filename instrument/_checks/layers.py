@@ -7,8 +7,6 @@ from echotank import imaging
 
 from .._recording import ScanInfo
 
-FASTEST_LIQUID = 2000.0  # m/s
-
 
 def stated_medium(info: ScanInfo, water_path: float | None = None) -> imaging.Medium | None:
     """The layers, under a measured ``water_path`` if one is given. None while they are not known."""

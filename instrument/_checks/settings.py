@@ -4,10 +4,11 @@ import math
 
 from echotank import imaging
 
+from .._depths import FASTEST_LIQUID
 from .._recording import ScanInfo
 from .._setup.processing import FRONT_WALL
 from .finding import Finding, hertz, mm, recorder, transmitter, us
-from .layers import FASTEST_LIQUID, has_back_wall, has_front_wall, stated_medium, wall_times
+from .layers import has_back_wall, has_front_wall, stated_medium, wall_times
 
 _LEAST_SAMPLES = 3  # in a period: an ordinary pulse reaches 1.5 times its centre frequency
 _ADVISED_SAMPLES = 4

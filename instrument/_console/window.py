@@ -93,12 +93,15 @@ class Window(QtWidgets.QMainWindow):
             self.ascan.refresh(self.images.line, self.images.trace)
         for part in (self.gates, self.part, self.controls, self.status):
             part.refresh()
+        status = desk.remote.status if desk.remote else {}
+        planned = (status.get("estimate") or {}) if desk.setting_up else {}
         warnings = [
-            desk.remote and desk.remote.status.get("warning"),
+            status.get("warning"),
+            *planned.get("warnings", ()),
             *desk.scene.progress.get("warnings", ()),
         ]
         self.problem.say(desk.problem)
-        self.warning.say("\n".join(f"Warning: {each}" for each in warnings if each))
+        self.warning.say("\n".join(f"Warning: {each}" for each in dict.fromkeys(warnings) if each))
         self.setWindowTitle(f"{desk.shown.name} - echotank" if desk.shown else "echotank")
 
     def closeEvent(self, event: QtGui.QCloseEvent) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from echotank import imaging
 
-from .._focus.frames import straight_down
+from .._checks import upright_volts
 from .._recording import AXES, Recording
 
 
@@ -52,14 +52,12 @@ def standard_stack(scan: Recording, warn: Callable[[str], None]) -> Stack:
 def _water_path(scan: Recording, speed: float) -> float:
     """From the front wall in the middle line; 0 where there is none."""
     info, line = scan.info, scan.line(scan.lines_stored // 2)
-    samples, places = line.samples, info.raster.points.values
+    volts, places = info.coding.volts(line.samples), info.raster.points.values
     if info.kind == "array":
-        traces, centres = straight_down(info)
-        samples, places = samples[traces], centres[:, AXES.index("x")]
+        volts, centres = upright_volts(info, line.samples)
+        places = centres[:, AXES.index("x")]
     with contextlib.suppress(ValueError):
-        wall = imaging.find_surface(
-            info.coding.volts(samples), info.timebase, places, speed=speed, reference=info.reference
-        )
+        wall = imaging.find_surface(volts, info.timebase, places, speed=speed, reference=info.reference)
         return float(wall.water_path_at(np.mean(places)))
     return 0.0
 

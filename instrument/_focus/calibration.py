@@ -22,7 +22,6 @@ _SAME_TILT, _SAME_PLACE = math.radians(0.03), 0.05e-3  # smaller changes are not
 _SAME_OFFSET = 0.02e-3
 _ENOUGH_LINES = 32
 _EVERY_TRACE, _RUN = 50_000, (8, 48)  # later, the shift is sought in only 8 lines of every 48
-_WORTH_LEVELLING, _WORTH_MEASURING = math.radians(0.5), 1e-3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,24 +96,11 @@ class Calibrator:
                 self._offsets = None
         return self.current is not before
 
-    def remarks(self) -> list[str]:
-        """What the operator should know once all lines are in. Raises if a needed estimate never came."""
+    def require_estimates(self) -> None:
+        """Once all lines are in, raise SetupError if a needed estimate never came."""
         if self._problems:
             key, problem = next(iter(self._problems.items()))
             raise setup_error(self._info.setup, key, problem)
-        surface, remarks = self.measured, []
-        if surface is not None and not self._info.setup.imaging.level:
-            if surface.tilt > _WORTH_LEVELLING:
-                remarks.append(
-                    f"the part is tilted by {math.degrees(surface.tilt):.2f} deg; --level corrects it"
-                )
-            used = self.current.medium.layers[0].thickness
-            if not self._auto and used and abs(surface.water_path - used) > _WORTH_MEASURING:
-                paths = f"{surface.water_path * 1e3:.2f} mm, not the {used * 1e3:.2f} mm given"
-                remarks.append(
-                    f'the front wall shows a water path of {paths}; thickness = "auto" measures it'
-                )
-        return remarks
 
     def _change(self, **changes: object) -> None:
         self.current = dataclasses.replace(self.current, **changes)  # type: ignore[arg-type]

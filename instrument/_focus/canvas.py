@@ -29,6 +29,7 @@ class Canvas:
     ``extras`` holds other images on the same axes, and curves along x, to be saved with it.
     ``layout`` counts changes of the axes or gates, and ``strokes`` those that bear on indications.
     ``depths`` has each gate's range of z, and ``gain`` the time gain's factor at each z, if there is one.
+    With ``focusing`` off, the volume and the focused C-scans stay blank.
     ``on_tile`` is told the rows and columns of ``maps`` that have changed.
     """
 
@@ -37,6 +38,7 @@ class Canvas:
         self.lock = threading.RLock()
         self.on_tile: Callable[[slice, slice], None] = lambda rows, columns: None
         self.layout = self.strokes = 0
+        self.focusing = True
         self.x = self.y = self.z = np.empty(0)
         self.gates: tuple[GateSection, ...] = ()
         self.depths: list[tuple[float, float]] = []
@@ -110,6 +112,8 @@ class Canvas:
 
     def put_volume(self, row: int, column: int, envelope: NDArray[np.float32]) -> None:
         """Set part of the volume from ``envelope`` (y, x, z), and the focused C-scans with it."""
+        if not self.focusing:
+            return
         rows, columns = _region(row, column, envelope)
         with self.lock:
             self._project(rows, columns, envelope)

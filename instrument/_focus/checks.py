@@ -1,11 +1,12 @@
 """Which methods suit a scan, and the refusals that need no data."""
 
-from echotank.imaging import Pairs
+from echotank.imaging import Pairs, check_focus
 
 from .._recording import ScanInfo
 from .._setup import setup_error
 from .._units import format_quantity
-from .parameters import library_errors, nominal_medium, part_section
+from .frames import make_focuser
+from .parameters import arrival_timebase, focus_of, library_errors, nominal_medium, part_section
 from .placement import Placement
 from .wave_parameters import ShotList, make_migration
 
@@ -81,3 +82,22 @@ def check_imaging(info: ScanInfo) -> None:
         if gate.follow is None and (gate.end < timebase.delay or gate.start > timebase.end):
             window = f"{timebase.delay * 1e6:.2f} us to {timebase.end * 1e6:.2f} us"
             raise setup_error(setup, f"gates[{number}].start", f"lies outside the recorded window, {window}")
+
+
+def rehearse_imaging(info: ScanInfo) -> None:
+    """``check_imaging``, and also plan the focusing, so that a scan is refused before anything moves."""
+    check_imaging(info)
+    if uses_waves(info):
+        return
+    setup, medium, rate = info.setup, nominal_medium(info), info.timebase.rate
+    band = setup.imaging.band
+    if band is None and setup.probe.frequency is None:
+        band = (0.05 * rate, 0.4 * rate)  # the data will tell
+    with library_errors(setup, lambda warning: None):  # imaging itself will give the warnings
+        if info.kind == "array":
+            make_focuser(info, medium, band, info.reference)
+        else:
+            place = Placement(info)
+            scan = arrival_timebase(info, info.reference), place.along, place.across
+            focus = focus_of(info, band, info.reference)
+            check_focus(*scan, medium=medium, probe=setup.probe.probe(), focus=focus)

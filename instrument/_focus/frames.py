@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from echotank import imaging
 
+from .._checks import straight_down, upright_volts
 from .._errors import ScanError
 from .._imagefile import SavedImage
 from .._recording import Line, ScanInfo
@@ -16,24 +17,6 @@ from .._setup.processing import FRONT_WALL
 from .imager import Imager, pulse_delay
 from .mosaic import Mosaic
 from .parameters import arrival_timebase, focus_of, library_errors, nominal_medium, part_section
-
-
-def straight_down(info: ScanInfo) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
-    """The A-scans of a frame that look most nearly straight down, one per live element, and their x, y."""
-    probe, firing = info.setup.probe.probe(), info.firing
-    if isinstance(firing, imaging.Pairs):
-        centres = np.array(probe.elements)
-        order = np.argsort(
-            np.linalg.norm(centres[firing.transmit] - centres[firing.receive], axis=1), kind="stable"
-        )
-        elements, first = np.unique(firing.receive[order], return_index=True)
-        traces = order[first]
-    else:
-        assert firing is not None
-        elements = np.arange(len(probe.elements))
-        traces = int(np.abs(firing.polar).argmin()) * elements.size + elements
-    live = ~np.isin(elements, probe.dead)
-    return traces[live], np.array(probe.elements)[elements[live]]
 
 
 def make_focuser(
@@ -74,11 +57,9 @@ class FrameImager(Imager):
         super()._adopt(saved)
         x, y = saved.parameters["frame_x"], saved.parameters["frame_y"]
         self._mosaic = Mosaic(self.info.raster, np.array(x), y and np.array(y), saved.image.z.size, None)
-        self._traces, self._centres = straight_down(self.info)
 
     def _start(self) -> None:
         info, chosen = self.info, self.setup.imaging
-        self._traces, self._centres = straight_down(info)
         self._medium, self._echo, band = nominal_medium(info), info.reference, chosen.band
         auto, unknown = part_section(self.setup).finds_water_path, not (band or self.setup.probe.frequency)
         with library_errors(self.setup, self.warn):
@@ -86,25 +67,23 @@ class FrameImager(Imager):
                 first = next(iter(self.source), None)
                 if first is None:
                     raise ScanError("the scan ended before its first frame")
-                traces = info.coding.volts(first.samples[self._traces])
+                traces, centres = upright_volts(info, first.samples)
                 band = imaging.estimate_band(traces, info.timebase) if unknown else band
-                self._measure_wall(traces, auto)
+                self._measure_wall(traces, centres[:, 0], auto)
             self._focuser = focuser = make_focuser(info, self._medium, band, self._echo)
         self._band = focuser.band
         self._mosaic = Mosaic(info.raster, focuser.x, focuser.y, focuser.z.size, self.canvas.path.parent)
         self.canvas.start(self._mosaic.x, self._mosaic.y, focuser.z, "x")
         self.regate(self.setup)
 
-    def _measure_wall(self, traces: NDArray[np.float32], auto: bool) -> None:
+    def _measure_wall(self, traces: NDArray[np.float32], x: NDArray[np.float64], auto: bool) -> None:
         timebase, water = self.info.timebase, self._medium.layers[0]
         if self.setup.imaging.reference == FRONT_WALL:
             arrival = None if auto or not water.thickness else 2 * water.thickness / water.speed
             self._echo = imaging.reference_echo(traces, timebase, arrival)
         if auto:
             try:
-                wall = imaging.find_surface(
-                    traces, timebase, self._centres[:, 0], speed=water.speed, reference=self._echo
-                )
+                wall = imaging.find_surface(traces, timebase, x, speed=water.speed, reference=self._echo)
             except ValueError as error:
                 problem = f"the front wall cannot be found: {error}"
                 raise setup_error(self.setup, "part.layers[1].thickness", problem) from error
@@ -129,17 +108,18 @@ class FrameImager(Imager):
         x, y = line.positions[0, :2]
         rows, columns = self._mosaic.region(x, y)
         if self._gating is not None:
+            traces, elements = straight_down(self.info, line.samples)
             inside = []
             for axis, span, centres in (
-                (self.canvas.y - y, rows, self._centres[:, 1]),
-                (self.canvas.x - x, columns, self._centres[:, 0]),
+                (self.canvas.y - y, rows, elements[:, 1]),
+                (self.canvas.x - x, columns, elements[:, 0]),
             ):
                 beyond = np.maximum(np.maximum(centres.min() - axis[span], axis[span] - centres.max()), 0)
                 inside.append(span.start + np.flatnonzero(beyond <= beyond.min() + 1e-9))
-            dy = (self.canvas.y[inside[0]] - y)[:, None, None] - self._centres[:, 1]
-            dx = (self.canvas.x[inside[1]] - x)[None, :, None] - self._centres[:, 0]
+            dy = (self.canvas.y[inside[0]] - y)[:, None, None] - elements[:, 1]
+            dx = (self.canvas.x[inside[1]] - x)[None, :, None] - elements[:, 0]
             nearest = (dx**2 + dy**2).argmin(axis=-1)
-            at = line.index, x + self._centres[:, 0], y + self._centres[:, 1]
-            values = self._gating.measure(line.samples[self._traces], at)
+            at = line.index, x + elements[:, 0], y + elements[:, 1]
+            values = self._gating.measure(line.samples[traces], at)
             self.canvas.put_raw(inside[0][0], inside[1][0], values[nearest])
         return rows, columns

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from echotank import imaging
 
+from .._checks import DataChecks
 from .._depths import FASTEST_LIQUID, face_of, medium_of, with_depth
 from .._imagefile import SavedImage
 from .._recording import Line, Recording, software
@@ -50,6 +51,7 @@ class Imager(ABC):
         self.setup = self.info.setup
         self.imaged = self.focused = 0
         self.warnings: list[str] = []
+        self._checks = DataChecks(source, self.info)
         self._gating: Gating | None = None
         self._saved = None if saved is None else saved.parameters
         self._ended = saved is not None
@@ -61,6 +63,7 @@ class Imager(ABC):
 
     def step(self) -> bool:
         """Do one line's worth of work. False if there is none until more lines are stored."""
+        self._check()
         if self._saved is None and self.imaged < self.source.lines_stored:
             self._add()
         elif self._gating is not None and (index := self._gating.pending(self.imaged)) is not None:
@@ -74,6 +77,7 @@ class Imager(ABC):
 
     def finish(self) -> None:
         """No more lines will come: complete the image."""
+        self._check(ended=True)
         while self.step():
             pass
         self._ended = True
@@ -104,6 +108,21 @@ class Imager(ABC):
         if message not in self.warnings:
             self.warnings.append(message)
             self._warn(message)
+
+    def _check(self, *, ended: bool = False) -> None:
+        """Bring the warnings up to date, and start again if the lines turn out to allow gates only."""
+        if self._saved is not None:
+            return
+        before = [finding.message for finding in self._checks.findings]
+        news = self._checks.update(ended=ended)
+        others = [message for message in self.warnings if message not in before]
+        self.warnings = list(dict.fromkeys([*(each.message for each in self._checks.findings), *others]))
+        for message in news:
+            self._warn(message)
+        if self._checks.can_focus != self.canvas.focusing:
+            self.canvas.focusing = self._checks.can_focus
+            self.imaged = self.focused = 0
+            self._start()
 
     def indications(self) -> list[imaging.Indication]:
         image = self.canvas.image

@@ -33,8 +33,7 @@ class RasterImager(Imager):
         self._draw(self._migration.finish())
         if self._previewed >= self.imaged:
             self._gate(np.full(self.info.line_shape, np.nan, np.float32), self._previewed)
-        for remark in self._calibrator.remarks():
-            self.warn(remark)
+        self._calibrator.require_estimates()
 
     def preview(self, first: int, part: Line) -> None:
         self._previewed = part.index

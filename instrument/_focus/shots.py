@@ -24,6 +24,7 @@ class ShotImager(Imager):
     def step(self) -> bool:
         if self._saved is not None:
             return False
+        self._check()
         with library_errors(self.setup, self.warn):
             self._add()
         return self._worked
@@ -92,6 +93,9 @@ class ShotImager(Imager):
         self.imaged = self.focused = shots.line_of(min(waiting)) if waiting else stored
 
     def _draw(self) -> None:
+        if not self.canvas.focusing:
+            self.canvas.extras = {}
+            return
         stack = {
             name: (terms * bool(self._stacked)).astype(np.float32) for name, terms in self._stack.items()
         }
