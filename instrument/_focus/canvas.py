@@ -1,6 +1,5 @@
 """The image while it is being made: maps in memory, and the volume in its file."""
 
-import os
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -12,11 +11,12 @@ from numpy.typing import NDArray
 
 from echotank import imaging
 
-from .._files import partial_name
+from .._files import KeptBeside, partial_name, put_in_place
 from .._imagefile import MAP_KINDS, SavedImage, complete_image, lay_out_image
 from .._new_hdf5 import NewHdf5
 from .._recording import ScanInfo
 from .._setup.processing import GateSection
+from .._system import disk
 
 FOCUSED, FLAGS = MAP_KINDS.index("focused"), MAP_KINDS.index("flags")
 _SLAB = 2**23  # values read from the volume at a time
@@ -147,16 +147,19 @@ class Canvas:
     def save(
         self, info: ScanInfo, parameters: dict[str, Any], indications: Sequence[imaging.Indication]
     ) -> None:
-        """Complete the file and give it its name. The canvas can still be read."""
+        """Complete the file and give it its name, or raise KeptBeside. The canvas can still be read."""
         with self.lock:
             maps = {gate.name: stack for gate, stack in zip(self.gates, self.maps, strict=True)}
             own = {"gate_depths": self.depths, **({} if self.y.size > 1 else {"y": float(self.y[0])})}
             assert isinstance(self._file, NewHdf5)
             complete_image(self._file.file, maps, self.extras, indications, info, {**parameters, **own})
             self._file.close()
-            os.replace(partial_name(self.path), self.path)
-            self._file = SavedImage(self.path)
-            self._envelope = self._file.image.envelope
+            try:
+                put_in_place(partial_name(self.path), self.path)
+            except KeptBeside as in_use:
+                self._read_from(in_use.kept)
+                raise
+            self._read_from(self.path)
 
     def close(self) -> None:
         """Release the file. One that was never saved is removed."""
@@ -166,7 +169,12 @@ class Canvas:
                 if file is not None:
                     file.close()
             if isinstance(file, NewHdf5):
-                partial_name(self.path).unlink(missing_ok=True)
+                disk.remove_file(partial_name(self.path))
+
+    def _read_from(self, path: Path) -> None:
+        self.path = path
+        self._file = SavedImage(path)
+        self._envelope = self._file.image.envelope
 
     def _index(self, rows: slice, columns: slice) -> tuple[slice, ...]:
         return (rows, columns) if self.y.size > 1 else (columns,)

@@ -13,8 +13,8 @@ from pathlib import PureWindowsPath
 import h5py
 import pytest
 
-from echotank.imaging import Timebase
-from echotank.instrument import FileError, _new_hdf5, open_scan
+from echotank.imaging import ImagingWarning, Timebase
+from echotank.instrument import FileError, _new_hdf5, image, open_image, open_scan
 from echotank.instrument._files import is_owned, owning, write_atomically
 from echotank.instrument._folder import live_address
 from echotank.instrument._scanfile import create_scan_file
@@ -71,6 +71,21 @@ def test_a_file_that_stays_open_keeps_its_place_and_the_new_one_is_named(tmp_pat
         write_atomically(path, b"new")
     found = {each.name: each.read_bytes() for each in tmp_path.iterdir()}
     assert found == {"map.csv": b"old", "map-2.csv": b"other", "map-3.csv": b"new"}
+
+
+@pytest.mark.parametrize(
+    ("held", "added"), [("image.h5", {"image-2.h5", "image-2.png"}), ("image.png", {"image-2.png"})]
+)
+def test_an_open_image_or_picture_does_not_lose_the_new_one(scanned, tmp_path, monkeypatch, held, added):
+    monkeypatch.setattr(disk, "_PATIENCE", 0)
+    image(scanned, tmp_path / "image.h5")
+    old = (tmp_path / held).read_bytes()
+    with held_open(tmp_path / held), pytest.warns(ImagingWarning, match=r"The new one is image-2\."):
+        image(scanned, tmp_path / "image.h5", changes={"imaging": {"z_step": "0.5 mm"}})
+    assert (tmp_path / held).read_bytes() == old
+    assert {path.name for path in tmp_path.iterdir()} == {"image.h5", "image.png"} | added
+    with open_image(tmp_path / ("image-2.h5" if held == "image.h5" else "image.h5")) as new:
+        assert new.image.z[1] - new.image.z[0] == pytest.approx(0.5e-3)
 
 
 def test_a_scratch_folder_goes_although_its_file_is_let_go_late():
