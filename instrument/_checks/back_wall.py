@@ -27,9 +27,9 @@ class Profile:
     def __init__(self, sample: Sample, wall: FrontWall | None, frequency: float) -> None:
         timebase = sample.info.timebase
         volts = np.concatenate([patch.volts.reshape(-1, timebase.samples) for patch in sample.patches])
-        if wall is not None:  # the transmit pulse would drown the walls
+        if has_front_wall(sample.info):  # the transmit pulse would drown the walls
             volts -= np.median(volts, axis=1, keepdims=True)
-            volts[:, timebase.times < np.nanmin(wall.onsets) / 2] = 0
+            volts[:, : sample.settled] = 0
         envelopes = imaging.envelope(volts)
         self.times = timebase.times
         self.cycle = max(round(timebase.rate / frequency), 1)

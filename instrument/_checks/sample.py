@@ -38,14 +38,18 @@ class Sample:
         return np.asarray(np.median(self.codes, axis=1, keepdims=True))
 
     @cached_property
-    def echoes(self) -> NDArray[np.float32]:
-        """The codes less their baselines, from where the transmit pulse has died down."""
+    def settled(self) -> int:
+        """The first sample after the transmit pulse has died down."""
         timebase, medium = self.info.timebase, stated_medium(self.info)
         settled = _TRANSMIT_SHARE * timebase.end
         if medium is not None and has_front_wall(self.info):
             settled = max(settled, min(wall_times(medium)[0], timebase.end) / 4)
-        first = min(int(np.searchsorted(timebase.times, settled)), timebase.samples // 2)
-        return np.asarray(self.codes[:, first:] - self.baselines)
+        return min(int(np.searchsorted(timebase.times, settled)), timebase.samples // 2)
+
+    @cached_property
+    def echoes(self) -> NDArray[np.float32]:
+        """The codes less their baselines, from ``settled`` on."""
+        return np.asarray(self.codes[:, self.settled :] - self.baselines)
 
     @cached_property
     def quantum(self) -> float:

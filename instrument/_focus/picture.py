@@ -17,11 +17,11 @@ from numpy.typing import NDArray
 
 from echotank import imaging
 
+from .._checks import straight_down
 from .._depths import Parameters, depth_range, depth_scale
 from .._files import replacing
 from .._imagefile import SavedImage
 from .._recording import AXES, Recording
-from .frames import straight_down
 from .picture_file import DPI, WIDTH, stamp
 
 LEGEND = "grey: not scanned; white: no echo; red: saturated"
@@ -132,7 +132,7 @@ def draw_raw_line(axes: Axes, image: imaging.Image, source: Recording) -> None:
     line = source.line(source.lines_stored - 1)
     chosen, places = np.arange(len(line.samples)), line.positions[:, AXES.index(along)]
     if info.kind == "array":
-        chosen, centres = straight_down(info)
+        chosen, centres = straight_down(info, line.samples)
         places = places[chosen] + centres[:, AXES.index(along)]
     chosen = chosen[np.argsort(places, kind="stable")]
 
