@@ -69,7 +69,7 @@ class Images(QtWidgets.QWidget):
         rows.addWidget(self._plans)
         rows.addWidget(sides)
         rows.setSizes([5800, 4200])
-        cursor = [part for axis, box in self.place.items() for part in (label(axis), box)]
+        cursor = [part for axis, box in self.place.items() for part in (label("depth" if axis == "z" else axis), box)]
         gate, legend = (label("Gate"), self.gate), _legend()
         self._for_maps = (*gate, *legend)
         tools = (*gate, None, *cursor, self.follow, None, label("Range"), self.floor, None, *legend)
@@ -109,9 +109,16 @@ class Images(QtWidgets.QWidget):
         }
         for plane in self.planes:
             plane.show_cursor(scene.cursor, notes.get(plane, ""))
-        if self._moved(dict(scene.cursor)):
+        self._show_cursor()
+
+    def _show_cursor(self) -> None:
+        scene, scale = self._scene, self._scene.scale
+        if self._moved(dict(scene.cursor), scale):
+            shown = scene.cursor | ({"z": float(scale.depth_at_z(scene.cursor["z"]))} if scale else {})
             for axis, box in self.place.items():
-                box.present(scene.cursor[axis])
+                box.present(shown[axis])
+            for plane in (self.raw_side, self.side):
+                plane.upright.mark(scale)
 
     def show_gate_at(self, z: float) -> None:
         """Change to a gate that covers the depth ``z``, unless the present one does or none does."""
@@ -121,7 +128,10 @@ class Images(QtWidgets.QWidget):
             self.gate.setCurrentIndex(covering[0])
 
     def _typed(self, axis: str) -> None:
-        self._scene.point_at(**{axis: self.place[axis].si})
+        value, scale = self.place[axis].si, self._scene.scale
+        if axis == "z" and scale is not None:
+            value = float(scale.z_at_depth(value))
+        self._scene.point_at(**{axis: value})
         self._moved.reset()
 
     def _arrange(self, layout: Layout | None) -> None:
@@ -178,11 +188,11 @@ class Images(QtWidgets.QWidget):
             Picture, across=("x", layout.axes["x"]), down=("y", layout.axes["y"]), true_shape=True
         )
         kind, unit, scale = _MAPS[self.kind.currentText()]
-        values, volts, raw = scene.map(gate, kind), layout.info.coding.unit, None
+        values, volts, raw = scene.shown_map(gate, kind), layout.info.coding.unit, None
         if values is not None:
             flags = scene.map(gate, "flags")
             raw = on_plan(values, unit=unit or volts, scale=scale, flags=flags, is_amplitude=not unit)
-        self.raw_plan.show_picture(raw, (scene.version, gate, kind), floor)
+        self.raw_plan.show_picture(raw, (scene.version, gate, kind, scene.parameters.get("face")), floor)
         if mode == IN_GATE and (values := scene.map(gate, "focused")) is not None:
             self.plan.show_picture(on_plan(values, unit=volts), (scene.version, gate), floor)
         else:
@@ -228,8 +238,10 @@ class Images(QtWidgets.QWidget):
         stored, index = scene.progress.get("stored", 0), nearest(raster.lines, scene.cursor[raster.across])
         if not 0 <= index < stored:
             return None
-        digest = partial(by_depth, layout.info, scene.medium, scene.pulse_delay, layout.axes["z"])
-        found: RawLine | None = scene.fetch("line", "line", (layout, scene.medium), digest, index=index)
+        scale = scene.scale
+        digest = partial(by_depth, layout.info, scale, layout.axes["z"])
+        version = layout, scale and (scale.medium, scale.pulse_delay)
+        found: RawLine | None = scene.fetch("line", "line", version, digest, index=index)
         return found
 
 

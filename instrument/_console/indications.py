@@ -6,6 +6,9 @@ from typing import Any
 
 from PySide6 import QtCore, QtWidgets
 
+from echotank.imaging import Indication
+
+from .._depths import depth_origin
 from .plane import header
 from .scene import Scene
 from .widgets import Watch, column, label, remark, table
@@ -13,13 +16,16 @@ from .widgets import Watch, column, label, remark, table
 _HEADERS = {
     "x": "x",
     "y": "y",
-    "z": "z",
     "depth": "depth",
     "peak": "peak",
     "size_x": "size x",
     "size_y": "size y",
+    "cut": "edge",
 }
-_TIPS = {"z": "From the probe face", "depth": "Below the front wall", "size_x": "Within 6 dB of the peak"}
+_TIPS = {
+    "size_x": "Within 6 dB of the peak",
+    "cut": "One that is cut reaches the edge of what was imaged, so it may be larger",
+}
 _ASK_INTERVAL = 0.3
 
 
@@ -51,7 +57,8 @@ class Indications(QtWidgets.QWidget):
         version = scene.volume_version, self._round
         reply = scene.fetch("indications", "indications", version, lambda answer: answer.fields) or {}
         self.found, self.current = reply.get("indications", []), bool(reply.get("current"))
-        note = f"mm, peak in {scene.unit}, sizes at -6 dB" if layout else ""
+        gain = " with time gain" if any(found["gain"] for found in self.found) else ""
+        note = f"mm, peak in {scene.unit}{gain}, sizes at -6 dB" if layout else ""
         if self.found and scene.progress.get("state") != "saved":
             note = f"so far; {note}"
         self._note.setText(note if self.found or not self.current else "none found")
@@ -63,31 +70,40 @@ class Indications(QtWidgets.QWidget):
             self._select()
 
     def _fill(self) -> None:
-        medium = self._scene.medium
-        wall = float(medium.tops[1]) if medium is not None and len(medium.layers) > 1 else 0.0
+        if self.found and (item := self.table.horizontalHeaderItem(list(_HEADERS).index("depth"))):
+            item.setToolTip(depth_origin(self._scene.parameters).capitalize())
         with QtCore.QSignalBlocker(self.table):
             self.table.setRowCount(len(self.found))
         for place, key in enumerate(_HEADERS):
-            values = [found["z"] - wall if key == "depth" else found[key] for found in self.found]
-            self.table.setColumnHidden(place, None in values or (key == "size_x" and set(values) == {0}))
+            values = [found[key] for found in self.found]
+            self.table.setColumnHidden(place, None in values or (key in ("size_x", "cut") and not any(values)))
             for number, value in enumerate(values):
-                text = "" if value is None else f"{value:.3g}" if key == "peak" else f"{value * 1e3:z.1f}"
                 if (item := self.table.item(number, place)) is None:
                     item = QtWidgets.QTableWidgetItem()
                     item.setTextAlignment(QtCore.Qt.AlignmentFlag.AlignCenter)
                     self.table.setItem(number, place, item)
-                item.setText(text)
+                item.setText(_cell(key, value))
 
     def _select(self) -> None:
         """Mark the indication that the cursor is on, if any."""
         cursor = self._scene.cursor
+        self._scene.visited = None
         with QtCore.QSignalBlocker(self.table):
             self.table.clearSelection()
             for number, found in enumerate(self.found):
                 if all(found[axis] in (None, cursor[axis]) for axis in "xyz"):
                     self.table.selectRow(number)
+                    self._scene.visited = Indication(**found)
 
     def _go(self, number: int, place: int = 0) -> None:
         if 0 <= number < len(self.found):
             self._scene.point_at(**{axis: self.found[number][axis] for axis in "xyz"})
             self._visited(self.found[number]["z"])
+
+
+def _cell(key: str, value: float | None) -> str:
+    if value is None:
+        return ""
+    if key == "cut":
+        return "cut" if value else ""
+    return f"{value:.3g}" if key == "peak" else f"{value * 1e3:z.1f}"

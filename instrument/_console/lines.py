@@ -27,17 +27,17 @@ def nearest(steps: Steps, position: float) -> int:
 
 
 def by_depth(
-    info: ScanInfo, medium: imaging.Medium | None, late: float, z: NDArray[np.float64], line: Message
+    info: ScanInfo, scale: imaging.DepthScale | None, z: NDArray[np.float64], line: Message
 ) -> RawLine:
     """Each echo is drawn straight below the probe, over the depths of the focused image."""
     assert line.array is not None
-    if medium is None or z.size < 2:
+    if scale is None or z.size < 2:
         return RawLine(line.array, None)
     timebase, points = info.timebase, info.raster.points
     volts = info.coding.volts(line.array[:: 1 if points.step > 0 else -1])
     envelope = imaging.envelope(np.nan_to_num(volts - volts.mean(axis=-1, keepdims=True)))
     depths, step = np.linspace(z[0], z[-1], min(timebase.samples, _MOST_DEPTHS) + 1, retstep=True)
-    times = medium.echo_time(np.append(depths, z[-1] + step) - step / 2) + late
+    times = scale.time_at_z(np.append(depths, z[-1] + step) - step / 2)
     edges = (times - timebase.delay) * timebase.rate
     starts = np.clip(np.rint(edges), 0, timebase.samples - 1).astype(int)
     values = np.maximum.reduceat(envelope, starts, axis=1)[:, :-1].T.copy()

@@ -12,6 +12,7 @@ from PySide6 import QtCore, QtWidgets
 
 from echotank.imaging import Flag
 
+from .depth_axis import DepthAxis
 from .shading import MARKS, SHADES, levels_of, shade
 from .widgets import CAUTION, CURSOR, Watch, column, label, remark, row
 
@@ -19,7 +20,8 @@ MARK_COLOURS = {Flag.UNSCANNED: "#3a3f46", Flag.NO_ECHO: "#c9ccd1", Flag.SATURAT
 Axis = tuple[str, NDArray[np.float64]]
 # The label of each kind of axis, and the factor from SI to its unit.
 _AXES = {
-    **{name: (f"{name} (mm)", 1e3) for name in "xyz"},
+    **{name: (f"{name} (mm)", 1e3) for name in "xy"},
+    "z": ("depth (mm)", 1e3),  # as a DepthAxis marks it
     "receiver": ("receiver x (mm)", 1e3),
     "element": ("element", 1.0),
     "time": ("time (µs)", 1e6),
@@ -82,7 +84,8 @@ class Plane(QtWidgets.QWidget):
         self.picture: Picture | None = None
         self.title, self.reading = label(title, bold=True), remark()
         self.decibels = QtWidgets.QCheckBox("dB")
-        self.canvas = pg.PlotWidget(enableMenu=False)
+        self.upright = DepthAxis()
+        self.canvas = pg.PlotWidget(enableMenu=False, axisItems={"left": self.upright})
         self.plot, self.box = self.canvas.getPlotItem(), self.canvas.getViewBox()
         self.image = pg.ImageItem(axisOrder="row-major")
         self.image.setLookupTable(colour_table())

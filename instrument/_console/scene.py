@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 
 from echotank import imaging
 
+from .._depths import depth_map, depth_scale, face_of, scale_through
 from .._description import info_from
 from .._recording import ScanInfo
+from .._setup.processing import GateSection
 from .._stream.access import Key
 from .._stream.messages import Message
 from .link import Failed, Link, Mailbox
@@ -53,6 +55,7 @@ class Scene:
 
     The picture outlasts a connection, so it stays while one service hands over to the next. While
     ``following``, the cursor goes where there is most to see. ``shot`` is the one looked at, counted from 0.
+    ``visited`` is the indication that the cursor is on, if any.
     """
 
     def __init__(self, mailbox: Mailbox, key: Key | None) -> None:
@@ -68,6 +71,8 @@ class Scene:
         self.progress: dict[str, Any] = {}
         self.cursor = dict.fromkeys("xyz", 0.0)
         self.following, self.shot = True, 0
+        self.visited: imaging.Indication | None = None
+        self._depths: tuple[object, NDArray[np.float32]] | None = None
         self._fetches: dict[str, _Fetch] = {}
 
     def connect(self, address: str | None) -> None:
@@ -97,16 +102,14 @@ class Scene:
         return "a.u." if self.layout is None or self.is_stack else self.layout.info.coding.unit
 
     @property
-    def medium(self) -> imaging.Medium | None:
-        layers = [
-            imaging.Layer(each["speed"], each["thickness"]) for each in self.parameters.get("layers", ())
-        ]
-        return imaging.Medium(tuple(layers)) if layers else None
-
-    @property
-    def pulse_delay(self) -> float:
-        """How much later an echo is recorded than its depth in the focused image accounts for."""
-        return float(self.parameters.get("pulse_delay", 0.0))
+    def scale(self) -> imaging.DepthScale | None:
+        """Between time, z and depth, at the cursor."""
+        used = self.parameters
+        if "layers" not in used:
+            return None
+        if self.visited is not None:
+            return scale_through(used, self.visited)
+        return depth_scale(used, self.cursor["x"], self.cursor["y"])
 
     @property
     def volume_version(self) -> object:
@@ -127,6 +130,19 @@ class Scene:
         if self.layout is None or not 0 <= gate < len(self.maps) or kind not in self.layout.kinds:
             return None
         return np.asarray(self.maps[gate, self.layout.kinds.index(kind)])
+
+    def shown_map(self, gate: int, kind: str) -> NDArray[np.float32] | None:
+        """As ``map``, but with depths below the face, where the stream has them from the probe."""
+        values, layout, used = self.map(gate, kind), self.layout, self.parameters
+        if kind != "depth" or values is None or layout is None or "layers" not in used:
+            return values
+        version = self.version, gate, face_of(used)
+        if self._depths is None or self._depths[0] != version:
+            gates = [GateSection.model_validate(table) for table in layout.gates]
+            stacks = {each.name: stack for each, stack in zip(gates, self.maps, strict=True)}
+            depths = depth_map(used, gates, gates[gate].name, lambda name, of: stacks[name][layout.kinds.index(of)])
+            self._depths = version, depths.astype(np.float32)
+        return self._depths[1]
 
     def index(self, axis: str) -> int:
         """Which pixel of ``axis`` the cursor is on."""
