@@ -10,6 +10,7 @@ from PySide6 import QtCore, QtWidgets
 
 from echotank import imaging
 
+from .._depths import INTERFACE
 from .._setup.processing import GateSection
 from .._units import format_quantity
 from .clipping import clipped
@@ -104,10 +105,10 @@ class AScan(QtWidgets.QWidget):
         else:
             where = "(not live)" if desk.pulser_by_hand else "(pulser off)"
         self.title.setText(f"A-scan {where}" + (", with time gain" if self._gating.current.time_gain else ""))
-        medium = None if desk.setting_up or form == SPECTRUM or not linked else scene.medium
-        self.cursor_line.setVisible(medium is not None)
-        if medium is not None:
-            self.cursor_line.setValue((float(medium.echo_time(scene.cursor["z"])) + scene.pulse_delay) * 1e6)
+        scale = None if desk.setting_up or form == SPECTRUM or not linked else scene.scale
+        self.cursor_line.setVisible(scale is not None)
+        if scale is not None:
+            self.cursor_line.setValue(float(scale.time_at_z(scene.cursor["z"])) * 1e6)
         if self._gated(self._gating.version, self._gating.selected, same=self.analysis):
             self._show_gates()
 
@@ -124,11 +125,16 @@ class AScan(QtWidgets.QWidget):
         if remote is None or (shot := remote.ascan) is None or shot.array is None:
             return None
         timebase = imaging.Timebase(shot["rate"], shot["delay"], shot.array.size)
-        medium, unit = None, layout.info.coding.unit if layout and not self._desk.setting_up else "V"
+        unit = layout.info.coding.unit if layout and not self._desk.setting_up else "V"
+        scale, shows_face = None, False
         if setup is not None and (part := setup.part) is not None:
             early = max(timebase.delay, 1e-6) * part.layers[0].sound_speed / 2
             medium = part.medium(early if part.finds_water_path else None)
-        return Trace(shot.array, timebase, shot["clip"] and tuple(sorted(shot["clip"])), unit, medium)
+            scale = imaging.DepthScale(medium, pulse_delay=setup.probe.delay or 0.0)
+            recorded = bool(timebase.delay <= scale.time_at_depth(0.0) <= timebase.end)
+            shows_face = scale.water_path > 0 and (recorded or part.finds_water_path)
+        clip = shot["clip"] and tuple(sorted(shot["clip"]))
+        return Trace(shot.array, timebase, clip, unit, scale, shows_face)
 
     def _stored_trace(self, line: RawLine | None, point: int | None) -> Trace | None:
         scene = self._desk.scene
@@ -137,7 +143,8 @@ class AScan(QtWidgets.QWidget):
         coding = scene.layout.info.coding
         clip = coding.clip and tuple(sorted(coding.volts(np.array(coding.clip)).tolist()))
         volts = coding.volts(line.samples[point])
-        return Trace(volts, scene.layout.info.timebase, clip, coding.unit, scene.medium)
+        shows_face = bool(scene.parameters.get("face"))
+        return Trace(volts, scene.layout.info.timebase, clip, coding.unit, scene.scale, shows_face)
 
     def _show(self, analysis: Analysis | None) -> None:
         self.analysis, self.pending = analysis, False
@@ -192,35 +199,37 @@ class AScan(QtWidgets.QWidget):
             band.setZValue(-10 + (number == self._gating.selected))
             if math.isfinite(zero):
                 band.place(gates[number], zero)
-        self.reading.setText(_in_words(analysis, gates[self._gating.selected].name if gates else ""))
+        self.reading.setText(_in_words(analysis, gates[self._gating.selected] if gates else None))
 
     def _dragged(self, number: int, band: GateBand) -> None:
         start, end = (format_quantity(round(at / 1e6 - band.zero, 9), "s") for at in band.getRegion())
         self._gating.edit_gate(number, start=start, end=end)
 
     def _clicked(self, event: Any) -> None:
-        medium = self._desk.scene.medium
+        scale = self._desk.scene.scale
         if event.double():
             self._framed.reset()
             self._scaled.reset()
             self._show(self.analysis)
-        elif medium is not None and self.cursor_line.isVisible():
-            time = self.box.mapSceneToView(event.scenePos()).x() / 1e6 - self._desk.scene.pulse_delay
-            self._desk.scene.point_at(z=float(medium.depth(time)))
+        elif scale is not None and self.cursor_line.isVisible():
+            time = self.box.mapSceneToView(event.scenePos()).x() / 1e6
+            self._desk.scene.point_at(z=float(scale.z(time)))
 
 
-def _in_words(analysis: Analysis | None, gate: str) -> str:
+def _in_words(analysis: Analysis | None, gate: GateSection | None) -> str:
     if analysis is None:
         return ""
     if analysis.form == SPECTRUM:
         return f"peak at {analysis.x[analysis.y.argmax()]:.2f} MHz"
-    if (found := analysis.readings.get(gate)) is None:
+    if gate is None or (found := analysis.readings.get(gate.name)) is None:
         return ""
     values = [
         (float(found.amplitude), ".3g", analysis.trace.unit),
         (float(found.time) * 1e6, ".2f", "µs"),
-        (float(found.thickness) * 1e3, ".2f", "mm"),
+        (analysis.depths[gate.name] * 1e3, "z.2f", "mm deep"),
     ]
+    if gate.follow not in (None, INTERFACE):
+        values.append((float(found.thickness) * 1e3, ".2f", f"mm below {gate.follow}"))
     words = [f"{value:{style}} {unit}" for value, style, unit in values if math.isfinite(value)]
     flag = imaging.Flag(int(found.flags))
-    return f"{gate}: " + ", ".join(words + ([flag_name(flag)] if flag != imaging.Flag.OK else []))
+    return f"{gate.name}: " + ", ".join(words + ([flag_name(flag)] if flag != imaging.Flag.OK else []))

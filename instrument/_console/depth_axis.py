@@ -21,7 +21,7 @@ class DepthAxis(pg.AxisItem):
             self.picture = None  # pyqtgraph's drawing of the old ticks
             self.update()
 
-    def tickValues(self, minVal: float, maxVal: float, size: float) -> Any:  # noqa: N802, N803 - pyqtgraph's
+    def tickValues(self, minVal: float, maxVal: float, size: float) -> Any:
         if (depths := self.depths) is None:
             return super().tickValues(minVal, maxVal, size)
         top, bottom = depths.depth_at_z(np.array([minVal, maxVal]) / 1e3) * 1e3
@@ -30,7 +30,7 @@ class DepthAxis(pg.AxisItem):
             for spacing, ticks in super().tickValues(top, bottom, size)
         ]
 
-    def tickStrings(self, values: Any, scale: float, spacing: float) -> Any:  # noqa: N802 - pyqtgraph's
+    def tickStrings(self, values: Any, scale: float, spacing: float) -> Any:
         if self.depths is not None:
             values = (self.depths.depth_at_z(np.array(values) / 1e3) * 1e3).round(6) + 0.0
         return super().tickStrings(values, scale, spacing)

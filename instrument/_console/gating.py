@@ -85,7 +85,9 @@ class Gating:
 
     def _taken(self, reply: Message) -> None:
         if not reply["kept"]:
-            self._desk.complain("the gates are used, but cannot be kept: the folder is read-only, or its gates.toml is another file")
+            self._desk.complain(
+                "the gates are used, but not kept: the folder is read-only, or its gates.toml holds more"
+            )
 
     def _refused(self, problem: str) -> None:
         self._hold_until = 0.0

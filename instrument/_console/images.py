@@ -69,7 +69,11 @@ class Images(QtWidgets.QWidget):
         rows.addWidget(self._plans)
         rows.addWidget(sides)
         rows.setSizes([5800, 4200])
-        cursor = [part for axis, box in self.place.items() for part in (label("depth" if axis == "z" else axis), box)]
+        cursor = [
+            part
+            for axis, box in self.place.items()
+            for part in (label("depth" if axis == "z" else axis), box)
+        ]
         gate, legend = (label("Gate"), self.gate), _legend()
         self._for_maps = (*gate, *legend)
         tools = (*gate, None, *cursor, self.follow, None, label("Range"), self.floor, None, *legend)

@@ -76,7 +76,9 @@ class Indications(QtWidgets.QWidget):
             self.table.setRowCount(len(self.found))
         for place, key in enumerate(_HEADERS):
             values = [found[key] for found in self.found]
-            self.table.setColumnHidden(place, None in values or (key in ("size_x", "cut") and not any(values)))
+            self.table.setColumnHidden(
+                place, None in values or (key in ("size_x", "cut") and not any(values))
+            )
             for number, value in enumerate(values):
                 if (item := self.table.item(number, place)) is None:
                     item = QtWidgets.QTableWidgetItem()

@@ -140,7 +140,9 @@ class Scene:
         if self._depths is None or self._depths[0] != version:
             gates = [GateSection.model_validate(table) for table in layout.gates]
             stacks = {each.name: stack for each, stack in zip(gates, self.maps, strict=True)}
-            depths = depth_map(used, gates, gates[gate].name, lambda name, of: stacks[name][layout.kinds.index(of)])
+            depths = depth_map(
+                used, gates, gates[gate].name, lambda name, of: stacks[name][layout.kinds.index(of)]
+            )
             self._depths = version, depths.astype(np.float32)
         return self._depths[1]
 

@@ -102,7 +102,9 @@ def test_a_gate_that_follows_another_counts_from_the_face_too(tmp_path):
     plate = LINE.but(thickness=5.2e-3, flaws=())
     again = {"name": "flaw", "start": "1.4 us", "end": "2.2 us", "follow": "front"}
     imaged(plate, tmp_path, gates=[plate.gate("front", -2e-3, 2e-3), again]).close()
-    assert exported_map(tmp_path, tmp_path / "m.csv", gate="flaw", map="depth") == pytest.approx(5.2, abs=0.05)
+    assert exported_map(tmp_path, tmp_path / "m.csv", gate="flaw", map="depth") == pytest.approx(
+        5.2, abs=0.05
+    )
 
 
 def test_a_face_outside_the_record_is_not_called_measured(tmp_path):
@@ -125,12 +127,12 @@ def test_stored_images_and_new_ones_have_depths_below_the_face(name, depth, tmp_
 def test_an_array_measures_the_face(tmp_path):
     with open_image(FORMAT_1 / "array") as saved:
         layers = [{"speed": f"{each['speed']} m/s"} for each in saved.parameters["layers"]]
-    layers[0]["thickness"] = "19.5 mm"
+    layers[0]["thickness"] = "20.5 mm"
     changes = {"part": {"layers": layers}, "probe": {"delay": None}, "imaging": {"reference": "none"}}
     image(FORMAT_1 / "array", tmp_path / "image.h5", changes=changes)
     with open_image(tmp_path) as saved:
         assert saved.indications[0].depth == pytest.approx(9e-3, abs=0.3e-3)
-        assert saved.indications[0].z - 19.5e-3 > 9.8e-3
+        assert saved.indications[0].z - 20.5e-3 < 8.5e-3
 
 
 @pytest.mark.parametrize("from_interface", [False, True])
@@ -165,7 +167,9 @@ def test_time_gain_applies_to_indications_and_focused_maps(from_interface, tmp_p
 def test_an_indication_at_an_edge_is_marked_as_cut(crop, cut, tmp_path):
     with imaged(Plate(), tmp_path, imaging=crop) as saved:
         assert saved.indications[0].cut is cut
-    line = next(row for row in as_text(summarise(tmp_path / "image.h5")).splitlines() if "indication 1" in row)
+    line = next(
+        row for row in as_text(summarise(tmp_path / "image.h5")).splitlines() if "indication 1" in row
+    )
     assert ("cut" in line) is cut
     assert exported_indications(tmp_path, tmp_path / "i.csv")[0]["cut by an edge"] == ("yes" if cut else "no")
     assert (Reported(tmp_path).table("no.")[0].get("edge") == "cut") is cut

@@ -110,7 +110,9 @@ def exported(source, out, **choice):
 
 
 def exported_map(source, out, **choice):
-    return np.array([[float(cell or "nan") for cell in row[1:]] for row in exported(source, out, **choice)[1:]])
+    return np.array(
+        [[float(cell or "nan") for cell in row[1:]] for row in exported(source, out, **choice)[1:]]
+    )
 
 
 def exported_indications(source, out):
