@@ -13,8 +13,8 @@ from .._errors import EchotankError, FileError, ScanError, ScanStopped
 from .._files import quoted
 from .._focus.checks import rehearse_imaging
 from .._focus.parameters import with_reference
-from .._folder import GATES_NAME
 from .._formats import open_scan
+from .._gatesfile import forget_gates
 from .._recording import Line, ScanInfo
 from .._scanfile import SCAN_NAME, ScanWriter, check_space, create_scan_file, refuse_existing
 from .._setup import setup_error
@@ -65,7 +65,7 @@ def start_scan(rig: Rig, folder: Path, session: Session, *, accepted: Callable[[
         session.warn(finding.message)
     session.claim(folder)
     check_space(path, info)
-    (folder / GATES_NAME).unlink(missing_ok=True)
+    forget_gates(folder, session.warn)
     session.checkpoint()
     accepted()
     rig.scanner.home()

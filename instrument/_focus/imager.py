@@ -99,7 +99,8 @@ class Imager(ABC):
         if self._gating is None:
             return used
         face = self._gating.face
-        return {**used, "face": face and dataclasses.asdict(face)}
+        gained = self._gating.time_gain is not None
+        return {**used, "face": face and dataclasses.asdict(face), "time_gain": gained}
 
     def preview(self, first: int, part: Line) -> None:  # noqa: B027 - optional
         """Show a piece of the line in progress, from its point ``first``."""
