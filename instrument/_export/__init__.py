@@ -12,7 +12,7 @@ from .._errors import FileError, SetupError
 from .._files import owning, replacing
 from .._focus.in_force import image_in_force
 from .._folder import IMAGE_NAME
-from .._formats import Override, notes_of, obstacle_of, open_recording
+from .._formats import Override, notes_of, obstacle_of, open_recording, unkept_of
 from .._gatesfile import unused_note
 from .._imagefile import is_image_file
 from .._recording import Recording
@@ -87,6 +87,8 @@ def convert(
     if overrides:
         raise SetupError(f"{path}: is focused already; imaging flags and a set-up go to `echotank image`")
     with image_in_force(image, warn) as saved, _writing(out, image, overwrite) as scratch:
+        for remark in saved.parameters.get("warnings", ()):
+            warn(f"{out.name} has no place for this warning of the image: {remark}")
         if suffix in _VOLUMES:
             _VOLUMES[suffix](scratch, saved)
         elif (kind or "").lower() != "indications":
@@ -105,6 +107,8 @@ def _convert_scan(path: Path, out: Path, overrides: Sequence[Override], warn: Wa
             raise FileError(f"{path}: holds no lines yet")
         for note in notes_of(scan):
             warn(note)
+        if unkept := unkept_of(scan):
+            warn(f"echotank does not use these, so the copy lacks them: {'; '.join(unkept)}")
         if unused := unused_note(scan.info.setup, path):
             warn(unused)
         if stored < scan.info.lines_planned:

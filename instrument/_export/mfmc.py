@@ -15,6 +15,7 @@ from echotank import imaging
 from .._formats.mfmc import PRIVATE, public_facts
 from .._formats.private import write_private
 from .._recording import Recording, ScanInfo
+from .losses import mfmc_losses
 from .standard import Stack, chunk_rows, element_size, standard_stack
 
 _RECTANGLE, _ELLIPSE = 1, 2
@@ -24,7 +25,7 @@ def write_mfmc(path: Path, scan: Recording, stored: int, warn: Callable[[str], N
     info, stack = scan.info, standard_stack(scan, warn)
     frames, count = (1, info.line_shape[0]) if info.kind == "array" else (info.line_shape[0], 1)
     total, length = stored * frames, info.timebase.samples
-    with h5py.File(path, "w") as file:
+    with h5py.File(path, "w", locking=False) as file:
         _label(file, TYPE="MFMC", VERSION="2.0.0")
         probe = _write_probe(file, info.setup.probe.probe(), stack)
         sequence = _write_sequence(file, probe, info, stack)
@@ -49,7 +50,9 @@ def write_mfmc(path: Path, scan: Recording, stored: int, warn: Callable[[str], N
             placements[span] = np.repeat(np.arange(span.start, span.stop)[:, None] + 1, count, axis=1)
             position[span] = line.positions[travel][::count, None]
             x[span], y[span] = (np.tile(axis, (frames, 1, 1)) for axis in np.eye(3)[:2])
-        write_private(sequence, PRIVATE, info, stored, public_facts(sequence))
+        write_private(sequence, PRIVATE, scan, stored, public_facts(sequence))
+    for loss in mfmc_losses(scan, stack):
+        warn(loss)
 
 
 def _label(group: h5py.Group, **texts: str) -> None:

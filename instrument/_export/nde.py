@@ -12,6 +12,7 @@ import numpy as np
 from .._formats.nde import POSITIONS, PRIVATE, SETUP, line_key
 from .._formats.private import write_private, write_text
 from .._recording import Recording, ScanInfo, now
+from .losses import nde_losses
 from .nde_setup import AMPLITUDE, HAS_DATA, SATURATED, STATUS, VERSION, axes_of, setup_document
 from .standard import chunk_rows, standard_stack
 
@@ -22,14 +23,14 @@ def write_nde(path: Path, scan: Recording, stored: int, warn: Callable[[str], No
     setup_document(info, stack, 1.0)  # what the format cannot hold is refused before the long part
     if info.kind == "array" and info.lines_planned > raster.points.count:
         warn("the format lays frames along one line, so only echotank will know where these were taken")
-    shape = tuple(axis["quantity"] for axis in axes_of(info))
+    shape = tuple(axis["quantity"] for axis in axes_of(info, stack))
     rows = chunk_rows(count, info.line_bytes // count)
     chunks = (
         (1, rows * length)
         if info.kind == "array"
         else (*(rows if a == raster.along else 1 for a in "xy"), length)
     )
-    with h5py.File(path, "w") as file:
+    with h5py.File(path, "w", locking=False) as file:
         samples = file.create_dataset(AMPLITUDE, shape, info.coding.dtype, chunks=chunks, fillvalue=0)
         places = (info.lines_planned, 1 if info.kind == "array" else count, 3)
         positions = file.create_dataset(POSITIONS, places, np.float64)
@@ -50,7 +51,9 @@ def write_nde(path: Path, scan: Recording, stored: int, warn: Callable[[str], No
         setup = json.dumps(setup_document(info, stack, _full_scale(info, peak)), allow_nan=False)
         write_text(file, SETUP, setup)
         write_text(file, "/Properties", json.dumps(_properties(info)))
-        write_private(file, PRIVATE, info, stored, setup.encode())
+        write_private(file, PRIVATE, scan, stored, setup.encode())
+    for loss in nde_losses(scan, stack):
+        warn(loss)
 
 
 def _full_scale(info: ScanInfo, peak: float) -> float:

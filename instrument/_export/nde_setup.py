@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from echotank import imaging
 
+from .._depths import FASTEST_LIQUID
 from .._formats.nde_setup import Json
 from .._recording import ScanInfo, Steps
 from .standard import Stack, element_size
@@ -21,7 +22,7 @@ _OFF_GRID = 0.01  # of the pitch
 
 def setup_document(info: ScanInfo, stack: Stack, full_scale: float) -> Json:
     """``full_scale`` is the sample that stands for 100%. Raises ValueError for what the format cannot say."""
-    axes, is_array = axes_of(info), info.kind == "array"
+    axes, is_array = axes_of(info, stack), info.kind == "array"
     common = {
         "dataTransformations": [{"processId": 0}],
         "storageMode": "Independent" if is_array else "Paintbrush",
@@ -56,7 +57,7 @@ def setup_document(info: ScanInfo, stack: Stack, full_scale: float) -> Json:
     return document
 
 
-def axes_of(info: ScanInfo) -> list[Json]:
+def axes_of(info: ScanInfo, stack: Stack) -> list[Json]:
     raster, timebase = info.raster, info.timebase
     if info.kind == "array":
         way = math.copysign(1, raster.points.step)
@@ -68,7 +69,7 @@ def axes_of(info: ScanInfo) -> list[Json]:
         }
         return [_axis("UCoordinate", frames), stacked]
     x, y = (raster.points, raster.lines) if raster.along == "x" else (raster.lines, raster.points)
-    times = Steps(timebase.delay, 1 / timebase.rate, timebase.samples)
+    times = Steps(timebase.delay - _wedge_delay(info, stack), 1 / timebase.rate, timebase.samples)
     return [_axis("UCoordinate", x), _axis("VCoordinate", y), _axis("Ultrasound", times)]
 
 
@@ -77,8 +78,15 @@ def _axis(name: str, steps: Steps) -> Json:
     return {"axis": name, "quantity": steps.count, "resolution": abs(steps.step), "offset": lowest}
 
 
-def _window(info: ScanInfo) -> Json:
-    return {"ascanStart": info.timebase.delay, "ascanLength": info.timebase.samples / info.timebase.rate}
+def _wedge_delay(info: ScanInfo, stack: Stack) -> float:
+    """When the part's face echoes. A raster's time axis counts from then, as an instrument's does."""
+    inside = 2 * stack.coupling_height / stack.coupling_speed if stack.coupling_height else 0.0
+    return inside + (info.setup.probe.delay or 0.0)
+
+
+def _window(info: ScanInfo, zero: float = 0.0) -> Json:
+    timebase = info.timebase
+    return {"ascanStart": timebase.delay - zero, "ascanLength": timebase.samples / timebase.rate}
 
 
 def _mode(stack: Stack) -> Json:
@@ -90,11 +98,11 @@ def _conventional(info: ScanInfo, stack: Stack, has_probe: bool) -> Json:
     return {
         "pulseEcho": {"probeId": 0} if has_probe else {},
         **_mode(stack),
-        "wedgeDelay": 0.0,
+        "wedgeDelay": _wedge_delay(info, stack),
         "rectification": "None",
         "ascanSynchroMode": "Pulse",
         "digitizingFrequency": info.timebase.rate,
-        "beams": [{"id": 0, "refractedAngle": 0.0, **_window(info)}],
+        "beams": [{"id": 0, "refractedAngle": 0.0, **_window(info, _wedge_delay(info, stack))}],
     }
 
 
@@ -166,8 +174,12 @@ def _grid(places: NDArray[np.float64], size: float) -> tuple[Json, list[int]]:
     steps = round(span / gaps[gaps > 1e-6].min(initial=np.inf))
     pitch = span / steps if steps else size
     indices = (places - places.min()) / pitch
-    if np.abs(indices - indices.round()).max() > _OFF_GRID or steps > 4 * places.size:
-        raise ValueError("the format describes only arrays on a regular grid; export this one to .mfmc")
+    off_grid = np.abs(indices - indices.round()).max() > _OFF_GRID or steps > 4 * places.size
+    if off_grid or size > (1 + _OFF_GRID) * pitch:  # any centres lie on a grid, if it is fine enough
+        raise ValueError(
+            "the format describes only arrays on a regular grid, with elements no wider than its pitch; "
+            "export this one to .mfmc"
+        )
     length = min(size, pitch)
     axis = {"elementQuantity": steps + 1, "elementLength": length, "elementGap": pitch - length}
     return axis | {"referencePoint": 0.0}, indices.round().astype(int).tolist()
@@ -179,15 +191,16 @@ def _wedge(info: ScanInfo, stack: Stack) -> Json:
         skew = (90.0 if info.raster.along == "y" else 0.0) + 180 * (info.raster.points.step < 0)
     positioning = {"specimenId": 0, "surfaceId": 0, "uCoordinateOffset": 0.0, "vCoordinateOffset": 0.0}
     wedge: Json = {"id": 0, "positioning": {**positioning, "skewAngle": skew}}
+    solid = stack.coupling_height if stack.coupling_speed > FASTEST_LIQUID else 0.0
     body = {
         "longitudinalVelocity": stack.coupling_speed,
-        "mountingLocations": [_SEAT | {"tertiaryOffset": 0.0}],
+        "mountingLocations": [_SEAT | {"tertiaryOffset": solid}],
     }
-    if stack.coupling_height:
+    if stack.coupling_height and not solid:
         return wedge | {"model": "immersion", "fluidColumn": {"nominalHeight": stack.coupling_height, **body}}
     return wedge | {
-        "model": "contact",
-        "angleBeamWedge": {"width": 0.0, "height": 0.0, "length": 0.0, **body},
+        "model": "delay line" if solid else "contact",
+        "angleBeamWedge": {"width": 0.0, "height": solid, "length": 0.0, **body},
     }
 
 

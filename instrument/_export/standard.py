@@ -29,8 +29,6 @@ def standard_stack(scan: Recording, warn: Callable[[str], None]) -> Stack:
     info, part = scan.info, scan.info.setup.part
     if info.kind == "shots":
         raise ValueError("this format has no place for pitch-catch shots; export them to .h5")
-    if info.setup.probe.delay:
-        warn("the format has no place for the probe's delay, so only echotank will subtract it")
     if part is None:
         return Stack()
     if len(part.layers) > 2:

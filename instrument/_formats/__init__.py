@@ -88,6 +88,11 @@ def obstacle_of(recording: Recording) -> str | None:
     return recording.obstacle if isinstance(recording, ForeignRecording) else None
 
 
+def unkept_of(recording: Recording) -> list[str]:
+    """What another program's file says that no copy of ours will."""
+    return recording.unkept if isinstance(recording, ForeignRecording) else []
+
+
 def _changed(info: ScanInfo, setup: Setup) -> ScanInfo:
     same = all(getattr(setup.imaging, key) == getattr(info.setup.imaging, key) for key in _REFERENCE_KEYS)
     return dataclasses.replace(info, setup=setup, reference=info.reference if same else None)
@@ -151,7 +156,7 @@ def _recognise(path: Path, overrides: Sequence[Override], resources: ExitStack) 
 def _known_hdf5(path: Path, file: h5py.File, data: DataSection) -> Recording | None:
     if as_text(file.attrs.get("format")) == IMAGE_FORMAT:
         raise ValueError("is an image, not a scan")
-    if is_nde(file):
+    if is_nde(file) and not (data.axes and data.variable):
         return open_nde(path, file, data)
     if found := sequences(file):
         return open_mfmc(path, found, data)

@@ -26,7 +26,7 @@ class ForeignRecording(Recording):
     """``samples(index)`` reads a line (A-scans, time), and ``positions(index)`` where it was taken.
 
     ``notes`` say what the user should know of the file. An ``obstacle`` is a reason why it can be
-    described but neither imaged nor converted.
+    described but neither imaged nor converted. ``unkept`` names what it says that a set-up has no place for.
     """
 
     path: Path
@@ -41,11 +41,13 @@ class ForeignRecording(Recording):
         stored: int | None = None,
         notes: Sequence[str] = (),
         obstacle: str | None = None,
+        unkept: Sequence[str] = (),
     ) -> None:
         self.path, self.info, self.obstacle = path, info, obstacle
         self._samples, self._positions = samples, positions or info.positions
         self._stored = info.lines_planned if stored is None else stored
         self._notes = [*notes, *filter(None, [obstacle])]
+        self.unkept = list(unkept)
         self._lock = threading.Lock()
         self.resources = ExitStack()
 
@@ -89,6 +91,17 @@ def part_table(*layers: tuple[float, float | None]) -> dict[str, Any]:
             for speed, thickness in layers
         ]
     }
+
+
+def angled_wedge(angle: float, wedge_speed: float, part_speed: float) -> str:
+    """The note for a wedge of ``angle`` degrees. It gives the figures, since no set-up keeps them."""
+    speeds = [
+        f"{v:g} m/s in the {name}" for name, v in (("wedge", wedge_speed), ("part", part_speed)) if v > 0
+    ]
+    return (
+        f"the probe sits on an angled wedge ({', '.join([f'{angle:.3g} degrees', *speeds])}), and echotank "
+        "focuses through parallel layers only, so the wedge and the sound speeds are not used or exported"
+    )
 
 
 def stated(value: float, least: float) -> float | None:

@@ -19,6 +19,7 @@ from .private import read_private
 
 PRIVATE = "ECHOTANK"
 _MOST_PLACES = 2**25
+_LEVEL, _MOST_CLIMB = 1e-4, 5e-4  # changes of height that get a note, and a refusal
 
 
 def sequences(file: h5py.File) -> dict[str, h5py.Group]:
@@ -64,8 +65,10 @@ def open_mfmc(path: Path, found: dict[str, h5py.Group], data: DataSection) -> Fo
         return np.asarray(traces[start:stop] if traces.ndim == 3 else traces[()][None])
 
     order, obstacle = None, None
+    unkept: list[str] = []
     if private := read_private(path, sequence, PRIVATE, public_facts(sequence)):
-        info, stored = private
+        info, stored = private.info, private.stored
+        notes += private.notes
     else:
         tables = probes.tables(notes) | {"job": _job(sequence)}
         step, start = (attribute(sequence, name, needed=1)[0] for name in ("TIME_STEP", "START_TIME"))
@@ -90,7 +93,13 @@ def open_mfmc(path: Path, found: dict[str, h5py.Group], data: DataSection) -> Fo
             stored = frames
             if np.ptp(placed(0, 1)[0], axis=0).max() > 1e-5:
                 notes.append("the probe moved during a frame; it is imaged where the frame began")
-        info, obstacle = foreign_info(path, tables, raster=raster, **fields), probes.obstacle or obstacle
+        info = foreign_info(path, tables, raster=raster, **fields)
+        unkept = probes.unkept()
+    obstacle = (
+        probes.obstacle
+        or _climb(placed(0, frames, slice(1 if probes.count > 1 else None)), notes)
+        or obstacle
+    )
 
     def line_of(read: Any, index: int) -> NDArray[Any]:
         return _line(info, count, read, index)
@@ -105,7 +114,19 @@ def open_mfmc(path: Path, found: dict[str, h5py.Group], data: DataSection) -> Fo
         stored=stored,
         notes=notes,
         obstacle=obstacle,
+        unkept=unkept,
     )
+
+
+def _climb(places: Doubles, notes: list[str]) -> str | None:
+    """Why the probe's changes of height rule out imaging, if they do."""
+    climb = float(np.ptp(places[..., 2]))
+    fact = f"the probe climbs or sinks by {climb * 1e3:.3g} mm during the sequence (PROBE_POSITION)"
+    if climb > _MOST_CLIMB:
+        return f"{fact}, and echotank images scans at one height only"
+    if climb > _LEVEL and not any(fact in note for note in notes):
+        notes.append(f"{fact}, and is imaged as if it kept its first height")
+    return None
 
 
 def _line(info: ScanInfo, count: int, read: Any, index: int) -> NDArray[Any]:

@@ -10,10 +10,12 @@ from echotank import imaging
 
 from .._hdf5 import as_text, find, read_whole, small_dataset
 from .._setup.probe import MOST_ELEMENTS, probe_table
-from .foreign import part_table, stated
+from .foreign import angled_wedge, part_table, stated
 from .geometry import Doubles, Indices, Law, flat_elements
 
 _PARALLEL = 1e-3  # radians
+_STEADY = 1e-2  # radians
+_UNUSED = ("DAC_CURVE", "RECEIVER_AMPLIFIER_GAIN", "FILTER_TYPE", "BANDWIDTH", "ELEMENT_RADIUS_OF_CURVATURE")
 
 
 def attribute(group: h5py.Group, name: str, *, needed: int = 0) -> Doubles:
@@ -84,13 +86,16 @@ class Probes:
             [(origins[0, n] - origins[0, 0] + own[n] @ frames[n]) @ axes.T for n in range(len(own))]
         )
         self.places = origins[:, 0] @ axes.T
-        heading = x[:, 0] / np.linalg.norm(x[:, 0], axis=1, keepdims=True)
+        self._skew = _turn_between(frames[0], np.eye(3))
         self.obstacle = flat_elements(self._centres[:, 2])
-        if (
-            np.abs(heading - heading[0]).max() > 10 * _PARALLEL
-            or np.ptp(origins - origins[:, :1], 0).max() > 1e-5
-        ):
-            self.obstacle = "the probes turn or move apart during the sequence, which echotank cannot follow"
+        poses = _frame(x, y)
+        if (turn := _turn_between(poses, poses[0])) > _STEADY:
+            self.obstacle = (
+                f"the probes turn, tilt or roll by up to {np.degrees(turn):.3g} degrees during the sequence "
+                "(PROBE_X_DIRECTION and PROBE_Y_DIRECTION), which echotank cannot follow"
+            )
+        elif np.ptp(origins - origins[:, :1], 0).max() > 1e-5:
+            self.obstacle = "the probes move apart during the sequence, which echotank cannot follow"
 
     @staticmethod
     def listed(sequence: h5py.Group) -> dict[int, h5py.Group]:
@@ -99,6 +104,11 @@ class Probes:
     def tables(self, notes: list[str]) -> dict[str, Any]:
         """The ``[probe]`` and ``[part]`` of a set-up."""
         first = next(iter(self._groups.values()))
+        if self._skew > _STEADY:
+            notes.append(
+                f"the probe is turned, tilted or rolled by {np.degrees(self._skew):.3g} degrees from the "
+                "file's axes; positions and images are on the probe's own, with the part's face square to it"
+            )
         frequency = stated(attribute(first, "CENTRE_FREQUENCY").max(initial=0), 1e3)
         edges = [_vectors(first, name) for name in ("ELEMENT_MAJOR", "ELEMENT_MINOR")]
         size = np.median(2 * np.abs(np.array(edges) @ self._turn.T).max(axis=0), axis=0)[:2]
@@ -108,6 +118,9 @@ class Probes:
             pitch = np.linalg.norm(np.diff(self._centres, axis=0), axis=1).min()
             if size.min() > 1.01 * pitch:  # Bristol's converter writes whole sizes where halves belong
                 size /= 2
+                notes.append(
+                    "the elements would overlap, so ELEMENT_MAJOR and ELEMENT_MINOR are taken as whole sizes"
+                )
             dead = [
                 self._firsts[address] + index
                 for address, group in self._groups.items()
@@ -121,6 +134,20 @@ class Probes:
                 dead=tuple(dead),
             )
         return {"probe": probe_table(probe), "part": self._part(first, notes)}
+
+    def unkept(self) -> list[str]:
+        """What the file says of the test that our set-up has no place for."""
+        speeds = attribute(self._sequence, "SPECIMEN_VELOCITY")
+        lost = (
+            [f"the part's shear speed of {speeds[0]:g} m/s"] if speeds.size == 2 and speeds.min() > 0 else []
+        )
+        groups = (self._sequence, *self._groups.values())
+        lost += [name for name in _UNUSED if any(name in group or name in group.attrs for group in groups)]
+        first = groups[1]
+        sizes = np.linalg.norm([_vectors(first, f"ELEMENT_{name}") for name in ("MAJOR", "MINOR")], axis=2)
+        if np.ptp(sizes, axis=1).max() > 1e-6:
+            lost.append("the size of each element (their median is kept)")
+        return lost
 
     def _part(self, probe: h5py.Group, notes: list[str]) -> dict[str, Any]:
         (shear, specimen), (_, wedge) = (
@@ -136,9 +163,8 @@ class Probes:
                 notes.append("the file gives a wedge's speed but not its face; it is read as a contact test")
             return part_table((specimen, None))
         if normal.size == 3 and np.hypot(*normal[:2]) > _PARALLEL * abs(normal[2]):
-            notes.append(
-                "the probe sits on an angled wedge, and echotank focuses through parallel layers only"
-            )
+            angle = np.degrees(np.arctan2(np.hypot(*normal[:2]), abs(normal[2])))
+            notes.append(angled_wedge(angle, wedge, specimen))
             return {}
         height = abs(float(point[2] - self._centres[0, 2]))
         return part_table(*([(wedge, height)] if height >= 1e-6 else []), (specimen, None))
@@ -182,10 +208,17 @@ class Probes:
 
 
 def _frame(x: Doubles, y: Doubles) -> Doubles:
-    """Orthonormal axes as rows. Where ``y`` is not square to ``x``, it gives way."""
-    x = x / np.linalg.norm(x)
-    y = y - (y @ x) * x
-    axes = np.array([x, y, np.cross(x, y)]) / np.array([[1], [np.linalg.norm(y)], [np.linalg.norm(y)]])
+    """Orthonormal axes as rows, for each pair. Where ``y`` is not square to ``x``, it gives way."""
+    x = x / np.linalg.norm(x, axis=-1, keepdims=True)
+    y = y - (y * x).sum(axis=-1, keepdims=True) * x
+    y = y / np.linalg.norm(y, axis=-1, keepdims=True)
+    axes = np.stack([x, y, np.cross(x, y)], axis=-2)
     if not np.isfinite(axes).all():
         raise ValueError("PROBE_X_DIRECTION and PROBE_Y_DIRECTION do not span a plane")
-    return np.asarray(axes)
+    return axes
+
+
+def _turn_between(frames: Doubles, other: Doubles) -> float:
+    """The largest angle of the rotation from any of ``frames`` to ``other``."""
+    traces = (frames * other).sum(axis=(-2, -1))
+    return float(np.arccos(np.clip((traces.min() - 1) / 2, -1, 1)))

@@ -72,7 +72,8 @@ class _Source:
 def open_nde(path: Path, file: h5py.File, data: DataSection) -> ForeignRecording:
     if find(file, SETUP) is None:
         raise ValueError(
-            "is an .nde file of version 3; echotank reads version 4, to which Evident can convert it"
+            "is an .nde file of version 3, and echotank reads version 4. Evident documents no converter "
+            "from version 3; read its A-scans as a bare array, with variable and axes in [data]"
         )
     text = as_text(read_whole(file, SETUP))
     setup = _json(text, SETUP)
@@ -101,24 +102,26 @@ def open_nde(path: Path, file: h5py.File, data: DataSection) -> ForeignRecording
     ):
         raise ValueError(f"its A-scans have the shape {array.shape} and the axes {', '.join(axes)}")
     if private := read_private(path, file, PRIVATE, text.encode()):
-        (info, stored), positions = private, dataset_at(file, POSITIONS)
+        info = private.info
+        positions = dataset_at(file, POSITIONS)
         expected = (info.lines_planned, info.line_shape[0] if info.kind == "raster" else 1, 3)
         if positions.shape != expected or array.size != info.lines_planned * math.prod(info.line_shape):
             raise ValueError("its arrays do not have the sizes in its description")
-        check_claim(array.name, stored * info.line_bytes, file.id.get_filesize())
+        check_claim(array.name, private.stored * info.line_bytes, file.id.get_filesize())
         return ForeignRecording(
             path,
             info,
             (lambda index: array[index]) if stacked else _lines(source, array, info.raster, "xy"),
             positions=lambda index: np.broadcast_to(positions[index], (info.line_shape[0], 3)).copy(),
-            stored=stored,
+            stored=private.stored,
+            notes=private.notes,
         )
     check_claim(array.name, array.nbytes, file.id.get_filesize())
     tables, fields, samples = _capture(source, array, data) if stacked else _raster(source, array, axes, data)
     properties = _json(as_text(read_whole(file, "/Properties")), "/Properties")
     created = str(properties.get("file", {}).get("creationDate", ""))
     info = foreign_info(path, tables, coding=_coding(array.dtype, source.entry), created=created, **fields)
-    return ForeignRecording(path, info, samples, notes=notes)
+    return ForeignRecording(path, info, samples, notes=notes, unkept=nde_setup.unkept(setup, source.group))
 
 
 def _json(text: str, name: str) -> Json:
@@ -157,27 +160,28 @@ def _raster(
         array.chunks and len(axes) == 2 and array.nbytes > CHUNK_CACHE
     ):  # unpack each chunk as seldom as we can
         along = "y" if array.chunks[axes.index("y")] > array.chunks[axes.index("x")] else along
-    process, times, notes = source.process("ultrasonicConventional"), steps["Ultrasound"], source.notes
-    if source.process("ultrasonicPhasedArray"):
+    formed = source.process("ultrasonicPhasedArray")
+    process = source.process("ultrasonicConventional") or formed
+    times, notes = steps["Ultrasound"], source.notes
+    if formed:
         notes.append("the A-scans are beams formed by an array, and are imaged as if from one probe")
     if process.get("rectification", "None") != "None":
         notes.append("the A-scans are rectified: their gate maps hold, but they cannot be focused properly")
     if process.get("ascanSynchroMode", "Pulse") != "Pulse":
         notes.append("the A-scans are timed from a gate, not from the pulse, so depths count from that gate")
-    if process and ("pulseEcho" not in process or any(beam["refractedAngle"] for beam in process["beams"])):
+    if process and (
+        "pulseEcho" not in process or any(beam.get("refractedAngle") for beam in process["beams"])
+    ):
         notes.append("the test is angled or uses two probes, and is imaged as if one looked straight down")
-    delay, wedge = times.start, float(process.get("wedgeDelay", 0))
-    if wedge and data.delay is None:
-        delay += wedge * (times.start + times.step * times.count < wedge)  # it ends before the part begins
-        notes.append(
-            f"the file has a wedge delay of {wedge * 1e6:g} us; the first sample is taken to lie "
-            f"{delay * 1e6:g} us after the pulse, and [data] delay changes that"
-        )
     probe = by_id(source.setup.get("probes"), process.get("pulseEcho", {}).get("probeId", 0))
     part = nde_setup.part(source.setup, probe, process.get("velocity"), notes)
-    raster = grid(x, y, along)
-    timebase = imaging.Timebase(_rate(times.step), delay if data.delay is None else data.delay, times.count)
     tables = {"probe": nde_setup.single_probe(probe), "part": part}
+    wedge_delay = float(process.get("wedgeDelay", 0))  # the time axis counts from the part's face
+    delay = round(times.start + wedge_delay, 15) if data.delay is None else data.delay
+    if wedge_delay and data.delay is None:
+        tables["probe"] |= nde_setup.delay_beyond_wedge(wedge_delay, delay, part, notes)
+    raster = grid(x, y, along)
+    timebase = imaging.Timebase(_rate(times.step), delay, times.count)
     return tables, {"raster": raster, "timebase": timebase}, _lines(source, array, raster, axes)
 
 

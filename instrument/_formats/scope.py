@@ -82,6 +82,8 @@ def read_trace(path: Path, data: DataSection) -> Trace:
         channel = chosen(names, "channels", data, notes)
         if (bad := np.flatnonzero(~np.isfinite(table.values[:, [*axes[:1], channel]]).all(axis=1))).size:
             raise ValueError(f"line {table.lines[bad[0]]} holds a number that is not finite")
+        if not axes and len(table.values) > 2 and (np.diff(table.values[:, channel]) > 0).all():
+            raise ValueError("holds times or sample numbers, but no signal beside them")
         times = times_of(table, _time_column(axes, channel), data.rate, notes)
         count = int(times.slots[-1]) + 1
         if count < (promised := setting(table, _LENGTHS) or 0):

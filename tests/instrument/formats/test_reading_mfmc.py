@@ -1,3 +1,5 @@
+import re
+
 import h5py
 import numpy as np
 import pytest
@@ -80,6 +82,34 @@ def test_what_cannot_be_imaged_is_still_described(tmp_path):
     assert cli("info", path).exit_code == 0
     for command in ("image", "export"):
         assert "do not lie in one plane" in cli(command, path, "--out", tmp_path / "i.h5").stderr
+
+
+@pytest.mark.parametrize("count", [1, 3])
+@pytest.mark.parametrize("exported", [False, True])
+@pytest.mark.parametrize(
+    ("name", "last", "message"),
+    [
+        ("PROBE_POSITION", [0, 0, 0.02], "climbs or sinks by 20 mm"),
+        ("PROBE_Y_DIRECTION", [0, 1, 1], "roll by up to 45 degrees"),
+        ("PROBE_X_DIRECTION", [1, 0, 1], "roll by up to 4[5-9]"),
+    ],
+)
+def test_a_probe_that_climbs_or_rolls_is_refused_by_name(tmp_path, count, exported, name, last, message):
+    places = np.outer(range(3), [1e-3, 0, 0])
+    path = write_fmc(tmp_path / "f", noise(3, count**2, 8), count=count, places=places)
+    if exported:
+        cli("export", path, "--out", path := tmp_path / "g.mfmc")
+    with h5py.File(path, "r+") as file:
+        file["SEQUENCE<1>" if exported else SEQUENCE][name][-1] = last
+    assert re.search(message, cli("image", path, "--out", tmp_path / "i.h5").stderr)
+
+
+def test_a_steady_roll_and_a_slight_climb_are_noted(tmp_path):
+    path = write_fmc(tmp_path / "f", noise(3, 9, 8), places=np.outer(range(3), [1e-3, 0, 1e-4]))
+    assert "climbs or sinks by 0.2 mm" in read(path)[3]
+    with h5py.File(path, "r+") as file:
+        file[SEQUENCE]["PROBE_Y_DIRECTION"][:] = [0, 1, 1]
+    assert "rolled by 45 degrees" in read(path)[3]
 
 
 def test_one_of_several_sequences_is_chosen(tmp_path):

@@ -66,7 +66,7 @@ def test_a_ring_buffer_is_unrolled_and_unrecorded_traces_are_silent(tmp_path):
     [
         ({"rectification": "Full"}, "rectified", DELAY),
         ({"ascanSynchroMode": "SynchroGateRelative"}, "timed from a gate", DELAY),
-        ({"wedgeDelay": 1e-6}, "wedge delay of 1 us", DELAY),
+        ({"wedgeDelay": 1e-6}, "wedge delay of 1 us", DELAY + 1e-6),
         ({"wedgeDelay": 30e-6}, "34 us after the pulse", 34e-6),
     ],
 )
@@ -74,6 +74,23 @@ def test_what_spoils_focusing_is_said(tmp_path, change, note, delay):
     info, _, _, notes = read(write_nde(tmp_path / "f", raster_setup([U, V, TIME], **change), noise(4, 3, 10)))
     assert note in notes
     assert info.timebase.delay == pytest.approx(delay)
+
+
+@pytest.mark.parametrize("excess", [0, 0.4e-6])
+def test_the_time_axis_counts_from_the_face(tmp_path, excess):
+    wedge_delay = 2 * 0.002 / 1480 + excess
+    setup = raster_setup([U, V, TIME], wedgeDelay=wedge_delay)
+    info, _, _, notes = read(write_nde(tmp_path / "f", setup, noise(4, 3, 10)))
+    assert (info.timebase.delay, info.setup.probe.delay or 0) == pytest.approx((DELAY + wedge_delay, excess))
+    assert notes == ""
+
+
+def test_the_measured_diffraction_scan_gives_the_wall_that_it_states(measured):
+    info, _, _, notes = read(measured("omniscan-tofd.nde"))
+    after_first_sample = np.array([7.35e-6, 8.14e-6]) - 5.98e-6
+    lateral, back_wall = info.timebase.delay + after_first_sample - 4.0883e-6  # times in the steel
+    assert 5890 / 2 * np.sqrt(back_wall**2 - lateral**2) == pytest.approx(0.010, abs=4e-4)
+    assert "22 degrees, 2330 m/s in the wedge, 5890 m/s in the part" in notes
 
 
 def test_the_real_width_of_a_frame_beats_the_stated_lengths(tmp_path):
@@ -105,7 +122,10 @@ def test_plane_waves(tmp_path):
 def test_files_of_other_versions_and_contents_are_told_apart(tmp_path):
     with h5py.File(tmp_path / "old", "w") as file:
         file["Domain/Setup"] = "{}"
-    assert "version 3" in refusal(tmp_path / "old")
+        file["Domain/DataGroups/0/Amplitude"] = noise(4, 10)
+    assert "Evident documents no converter from version 3" in refusal(tmp_path / "old")
+    data = {"variable": "Domain/DataGroups/0/Amplitude", "axes": ["x", "time"], "rate": "25 MHz"}
+    assert (read(tmp_path / "old", data=data)[1] == noise(4, 10)).all()
     setup = raster_setup([U, {"axis": "Beam", "beams": []}, TIME])
     assert "formed beams" in refusal(write_nde(tmp_path / "f", setup, noise(4, 3, 10)))
 

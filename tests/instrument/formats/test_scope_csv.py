@@ -215,6 +215,11 @@ def test_rounded_times_are_read_where_the_rate_is_known(path, start, form):
     assert "even steps" in refusal(path, data={"rate": "50 MHz"})
 
 
+def test_times_never_stand_in_for_a_missing_signal(path):
+    path.write_text(columns("Time,CH1", TIMES))
+    assert "no signal" in refusal(path, data={"rate": "25 MHz"})
+
+
 def test_a_rate_that_contradicts_the_times_is_noted(path):
     path.write_text(text(rows("seconds")))
     assert "sampled at 25 MHz, but [data] rate = 50 MHz" in read(path, data={"rate": "50 MHz"})[3]
