@@ -94,10 +94,10 @@ def _check(setup: Setup, running: Setup, move: bool, fire: bool, folder: Path | 
             elif part.role is drivers.Pulser:  # one that did not take its settings is never switched on
                 pulser = instrument
             results += rows
-    return results + _check_setup(setup)
+    return results + check_setup(setup)
 
 
-def _check_setup(setup: Setup) -> list[CheckResult]:
+def check_setup(setup: Setup) -> list[CheckResult]:
     """A row for each thing that a scan would warn of or refuse, as far as the set-up describes one."""
     info = _as_asked(setup)
     if info is None:
