@@ -217,3 +217,13 @@ def test_a_target_that_would_overflow_the_step_count_is_refused(bench):
     with pytest.raises(LimitError):
         axes.move_to({"X": 20e3})
     assert not tank.moving and axes.homed
+
+
+@pytest.mark.parametrize(
+    ("setting", "key"), [({3: 1}, "reversed"), ({23: 6}, "homes downwards"), ({27: 3}, "pull-off")]
+)
+def test_a_setting_that_moves_the_frame_shows_in_it(bench, setting, key):
+    before, after = (
+        bench.connect("grbl", bench.tank().serve("grbl", settings=s)).frame for s in ({}, setting)
+    )
+    assert before["X"][key] != after["X"][key]
