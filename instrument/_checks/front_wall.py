@@ -11,7 +11,7 @@ from echotank import imaging
 from .._recording import ScanInfo
 from .._setup.processing import FRONT_WALL
 from .finding import Finding, mm, recorder
-from .layers import has_front_wall, stated_medium, wall_times
+from .layers import begins_before, has_front_wall, stated_medium, wall_times
 from .sample import Sample
 
 _WORTH_LEVELLING = math.radians(0.5)
@@ -53,7 +53,9 @@ def measure_front_wall(sample: Sample) -> FrontWall | None:
     if part is None or not has_front_wall(info):
         return None
     medium = stated_medium(info)
-    if medium is not None and wall_times(medium)[0] + (info.setup.probe.delay or 0.0) < info.timebase.delay:
+    if medium is not None and not begins_before(
+        info, wall_times(medium)[0] + (info.setup.probe.delay or 0.0)
+    ):
         return None
     speed = part.layers[0].sound_speed
     onsets, surfaces, origins = [], [], []

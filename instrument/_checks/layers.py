@@ -30,3 +30,10 @@ def has_front_wall(info: ScanInfo) -> bool:
     """Whether water, or a delay line, lies between a pulse-echo probe and the part."""
     part = info.setup.part
     return part is not None and info.kind != "shots" and (len(part.layers) > 1 or part.finds_water_path)
+
+
+def begins_before(info: ScanInfo, echo: float) -> bool:
+    """Whether the record holds the rise of an echo due at ``echo``. One that starts at the face does not."""
+    frequency = info.setup.probe.frequency
+    rise = 0.5 / frequency if frequency else 2 / info.timebase.rate
+    return info.timebase.delay + rise <= echo

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from echotank import imaging
 
+from .._checks import begins_before
 from .._recording import AXES, Line, ScanInfo
 from .._setup import setup_error
 from .._setup.job import AUTO
@@ -87,7 +88,8 @@ class Calibrator:
         if setup.imaging.reference == FRONT_WALL and before.reference is None:
             self._find_reference(traces)
         timebase, walls = self._info.timebase, before.medium.echo_time(before.medium.tops[1:2])
-        if self._auto or setup.imaging.level or any(timebase.delay <= wall <= timebase.end for wall in walls):
+        recorded = any(begins_before(self._info, wall) and wall <= timebase.end for wall in walls)
+        if self._auto or setup.imaging.level or recorded:
             self._find_surface(traces)
         if self._offsets is not None and (found := self._offsets.result) is not None:
             if abs(found.offset - before.offset) > max(_SAME_OFFSET, 3 * found.uncertainty):

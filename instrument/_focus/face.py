@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from echotank import imaging
 
+from .._checks import begins_before
 from .._depths import Face
 from .._recording import ScanInfo
 
@@ -41,7 +42,8 @@ class FaceFinder:
         """The face, or None if it is not in the record. A fitted ``surface`` says which echoes are its."""
         x, y, times = self._heard().T
         timebase, raster = self._info.timebase, self._info.raster
-        recorded = timebase.delay <= scale.time_at_depth(0.0) <= timebase.end
+        due = float(scale.time_at_depth(0.0))
+        recorded = begins_before(self._info, due) and due <= timebase.end
         if not (times.size and scale.water_path and (surface or recorded)):
             return None
         middle = {raster.along: raster.points.values.mean(), raster.across: raster.lines.values.mean()}

@@ -4,12 +4,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from echotank.instrument import open_image
 from support.files import (
     DELAY,
     PITCH,
     RATE,
     axis,
     capture_setup,
+    cli,
     noise,
     opens_or_is_refused,
     raster_setup,
@@ -83,6 +85,25 @@ def test_the_time_axis_counts_from_the_face(tmp_path, excess):
     info, _, _, notes = read(write_nde(tmp_path / "f", setup, noise(4, 3, 10)))
     assert (info.timebase.delay, info.setup.probe.delay or 0) == pytest.approx((DELAY + wedge_delay, excess))
     assert notes == ""
+
+
+def test_a_record_that_starts_at_the_face_puts_a_hole_at_its_depth(tmp_path):
+    x, times = (np.arange(41) - 20) * 0.5e-3, np.arange(400) / 50e6
+
+    def echo(depth):
+        periods = 5e6 * (times - 2 * depth / 5920)
+        return np.exp(-(periods**2)) * np.cos(2 * np.pi * periods)
+
+    hole = np.exp(-((x[:, None] / 3e-3) ** 2)) * echo(np.hypot(x, 0.008)[:, None])
+    samples = (8000 * hole + 16000 * echo(0.02) + noise(41, 400)).astype(np.int16)
+    axes = [axis("UCoordinate", 41, 0.5e-3), axis("Ultrasound", 400, 1 / 50e6)]
+    setup = raster_setup(axes, wedgeDelay=2 * 0.03 / 1480)
+    setup["wedges"][0]["fluidColumn"]["nominalHeight"] = 0.03
+    path = write_nde(tmp_path / "f", setup, samples)
+    assert "front wall" not in cli("image", path, "--out", tmp_path / "i.h5").stderr
+    with open_image(tmp_path / "i.h5") as saved:
+        found = saved.indications[0]
+    assert (found.z, found.depth) == pytest.approx((0.038, 0.008), abs=2e-4)
 
 
 def test_the_measured_diffraction_scan_gives_the_wall_that_it_states(measured):
