@@ -110,10 +110,10 @@ class Session:
             self.report(
                 {"event": "start", "lines_planned": info.lines_planned, "lines_stored": stored, **place}
             )
-            times = deque([time.monotonic() - self._idle], _RATE_WINDOW)
+            times = deque([time.perf_counter() - self._idle], _RATE_WINDOW)
             with closing(lines):
                 for line in lines:
-                    times.append(time.monotonic() - self._idle)
+                    times.append(time.perf_counter() - self._idle)
                     per_line = max(times[-1] - times[0], 1e-6) / (len(times) - 1)
                     left = per_line * (info.lines_planned - line.index - 1)
                     self.feed.send_line(line, rate=info.line_shape[0] / per_line, time_left=left)
@@ -134,11 +134,11 @@ class Session:
     def checkpoint(self, wait: float = 0.0) -> None:
         """Call between steps of a scan: waits out a pause and ``wait`` seconds, and raises after a stop."""
         if self._paused.is_set():
-            began = time.monotonic()
+            began = time.perf_counter()
             self.feed.update(state="paused")
             while self._paused.is_set() and not self.cancel.wait(0.02):
                 pass
-            self._idle += time.monotonic() - began
+            self._idle += time.perf_counter() - began
             self.feed.update(state="scanning")
         if self.cancel.wait(wait) if wait > 0 else self.cancel.is_set():
             raise ScanStopped("stopped by the operator")
@@ -147,8 +147,8 @@ class Session:
         self, samples: NDArray[Any], timebase: Timebase, coding: Coding, position: Mapping[str, float]
     ) -> None:
         """Publish an A-scan for viewers, unless one has just been. Of a frame, the strongest is shown."""
-        if time.monotonic() - self._ascan_at >= _ASCAN_INTERVAL:
-            self._ascan_at = time.monotonic()
+        if time.perf_counter() - self._ascan_at >= _ASCAN_INTERVAL:
+            self._ascan_at = time.perf_counter()
             if samples.ndim > 1:
                 reach = np.maximum(samples.max(axis=1), -samples.min(axis=1).astype(float))
                 samples = samples[reach.argmax()]

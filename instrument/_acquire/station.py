@@ -76,7 +76,7 @@ class Station:
                     self._connect(setup)
                     self._describe_rig()
                 while not self._quitting:
-                    unattended = time.monotonic() - self._feed.last_asked > _UNATTENDED
+                    unattended = time.perf_counter() - self._feed.last_asked > _UNATTENDED
                     if unattended and not (linger or self._job or self._settling.is_alive()):
                         break
                     self._turn(unattended)

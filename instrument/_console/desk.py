@@ -114,8 +114,8 @@ class Desk:
         if self.remote is not None:
             self.remote.advance()
             self._follow(self.remote)
-        if (shown := self.shown) is not None and time.monotonic() > self._look_at:
-            self._look_at = time.monotonic() + _LOOK_INTERVAL
+        if (shown := self.shown) is not None and time.perf_counter() > self._look_at:
+            self._look_at = time.perf_counter() + _LOOK_INTERVAL
             self.worker.submit(lambda: _look(shown), lambda at: self._found(shown, at), self._lose, "look")
 
     def close(self) -> None:

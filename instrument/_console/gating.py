@@ -51,7 +51,9 @@ class Gating:
                 self._theirs, self._hold_until = _tables(station.setup), 0.0
         elif self._source(layout):
             self._theirs = {"gates": layout.gates, "time_gain": layout.time_gain} if layout else {}
-        if self._theirs is not None and (self._theirs == self.tables or time.monotonic() > self._hold_until):
+        if self._theirs is not None and (
+            self._theirs == self.tables or time.perf_counter() > self._hold_until
+        ):
             self._use(setup_from_tables(self._theirs, "the gates"))
             self._theirs = None
 
@@ -66,7 +68,7 @@ class Gating:
             return
         self._touched = True
         if not desk.setting_up:
-            self._hold_until = time.monotonic() + _HOLD
+            self._hold_until = time.perf_counter() + _HOLD
             desk.scene.send("gates", self.tables, self._taken, self._refused)
         if station is not None and (desk.setting_up or desk.shows_own_scan):
             station.change(self.tables)

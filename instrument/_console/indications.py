@@ -53,7 +53,7 @@ class Indications(QtWidgets.QWidget):
     def refresh(self) -> None:
         scene, layout = self._scene, self._scene.layout
         if not self.current:
-            self._round = int(time.monotonic() / _ASK_INTERVAL)
+            self._round = int(time.perf_counter() / _ASK_INTERVAL)
         version = scene.volume_version, self._round
         reply = scene.fetch("indications", "indications", version, lambda answer: answer.fields) or {}
         self.found, self.current = reply.get("indications", []), bool(reply.get("current"))

@@ -177,7 +177,7 @@ class Scene:
         Call it on every frame: it asks again whenever ``fields`` or ``version`` have changed. While the
         image keeps changing, whatever the operator did not ask for waits its turn, unless ``eager``.
         """
-        entry, link, began = self._fetches.setdefault(name, _Fetch()), self.link, time.monotonic()
+        entry, link, began = self._fetches.setdefault(name, _Fetch()), self.link, time.perf_counter()
         due, moved = self.complete or began >= entry.again_at, fields != entry.fields
         stale = (moved and not self.following) or (due and (moved or version != entry.version))
         if link is not None and self._synced and stale and not entry.waiting:
@@ -186,14 +186,14 @@ class Scene:
             def done(result: object, problem: str = "") -> None:
                 entry.result, entry.problem, entry.waiting = result, problem, False
                 if not (eager or self.complete):
-                    entry.again_at = began + (time.monotonic() - began) / _ASKING_SHARE
+                    entry.again_at = began + (time.perf_counter() - began) / _ASKING_SHARE
 
             def refused(problem: str) -> None:
                 if self.complete:
                     done(None, problem)
                 else:  # a passing refusal, as when the service is just ending
                     entry.version, entry.waiting = None, False
-                    entry.again_at = time.monotonic() + _ASK_AGAIN
+                    entry.again_at = time.perf_counter() + _ASK_AGAIN
 
             link.submit(lambda: digest(link.request(topic, **fields)), done, refused)
         return entry.result

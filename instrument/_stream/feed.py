@@ -26,7 +26,7 @@ class Feed:
         self._recording: Recording | None = None
         self._readers: dict[str, float] = {}
         self._status: dict[str, Any] = {"state": "none", "scan": None, "stored": 0, "planned": 0}
-        self.last_asked = time.monotonic()
+        self.last_asked = time.perf_counter()
         requests = {"status": self._on_status, "scan": self._on_scan, "line": self._on_line}
         notices = {"leave": self._on_leave, "announce": self._on_announce}
         self._server = Server({**requests, **notices, **commands}, listen, key)
@@ -63,7 +63,7 @@ class Feed:
         """Wait until every reader has all it wants or has fallen silent, then stop serving the recording."""
         while True:
             with self._lock:
-                if all(time.monotonic() - heard > _SILENCE for heard in self._readers.values()):
+                if all(time.perf_counter() - heard > _SILENCE for heard in self._readers.values()):
                     self._recording = None
                     self._readers.clear()
                     return
@@ -73,7 +73,7 @@ class Feed:
         self._server.close()
 
     def _hear(self, request: Message) -> None:
-        self.last_asked = time.monotonic()
+        self.last_asked = time.perf_counter()
         if isinstance(reader := request.fields.get("reader"), str) and len(self._readers) < 1000:
             self._readers[reader[:64]] = self.last_asked
 

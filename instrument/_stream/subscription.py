@@ -78,7 +78,7 @@ class Subscription(Recording):
                 self._take(message)
             except StreamError as error:
                 _log.warning("refused a message from %s: %s", self._client.address, error)
-        if not self.ended and time.monotonic() - self._checked > _CHECK_IN:
+        if not self.ended and time.perf_counter() - self._checked > _CHECK_IN:
             self._check_in()
 
     def ask(self, topic: str, **fields: object) -> Message:
@@ -120,7 +120,7 @@ class Subscription(Recording):
         if status["scan"] != self.info.id:
             raise StreamError(f"{self._client.address} has moved on to another scan; this one is in its file")
         self._take(status)
-        self._checked = time.monotonic()
+        self._checked = time.perf_counter()
 
     def _take(self, message: Message) -> None:
         if message.topic == "status":
