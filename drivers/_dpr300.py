@@ -1,7 +1,7 @@
 """The JSR Ultrasonics DPR300 pulser-receiver."""
 
 from collections.abc import Sequence
-from contextlib import nullcontext
+from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -148,11 +148,12 @@ class Dpr300(Wired, Pulser):
         self._link.discard(quiet=0.03)
 
     def _restore(self) -> None:
-        self.set_enabled(False)
-        if self._external:
-            self.set_external(False)
-        self._set("m", 0xFF, 0xFF)
-        self._set("c", 0)
+        with ExitStack() as steps:  # they run from last to first, each whatever the others raise
+            steps.callback(self._set, "c", 0)
+            steps.callback(self._set, "m", 0xFF, 0xFF)
+            if self._external:
+                steps.callback(self.set_external, False)
+            self.set_enabled(False)
 
     def _index(self, key: str, value: Any) -> int:
         _, steps, unit = self._steps[key]

@@ -30,7 +30,7 @@ def parse_preamble(text: str) -> Preamble:
 def signed(words: NDArray[np.uint16]) -> NDArray[np.int16]:
     """The scope's unsigned words as signed codes."""
     if not words.all():
-        raise ProtocolError("the scope's record has holes with no data")
+        raise ProtocolError("the scope's record has holes with no data; bring the window nearer the trigger")
     return (words ^ np.uint16(_MIDDLE)).view(np.int16)
 
 
@@ -38,7 +38,7 @@ class InfiniiVision(Scope):
     """The scope chooses its own sample rate, so the whole record is read."""
 
     _NAME = "the InfiniiVision scope"
-    _CLIP = (0x0100 - _MIDDLE, 0xFF00 - _MIDDLE)  # the end codes of an 8-bit converter, left-aligned
+    _CLIP = (0x0100 - _MIDDLE, 0xFF00 - _MIDDLE)  # an 8-bit converter's ends; 0x0001 and 0xFFFF lie beyond
     _STOP = ":STOP"
     _IDENTITY = (r"(keysight|agilent)[^,]*,\s*(DSO|MSO|EDU)-?X", "an InfiniiVision X-Series scope")
 
@@ -71,7 +71,11 @@ class InfiniiVision(Scope):
         self._apply("model", {":ACQ:MODE": "RTIM", ":ACQ:TYPE": "NORM"})
         self._apply("model", {":TIM:MODE": "MAIN", ":TIM:REF": "CENT"})
         self._apply("model", {":WAV:FORM": "WORD", ":WAV:BYT": "LSBF", ":WAV:UNS": "1"})
-        self._apply("model", {":WAV:POIN:MODE": "RAW", ":WAV:POIN": "MAX"})
+        self._apply("model", {":WAV:POIN:MODE": "RAW"})
+
+    def _knobs(self) -> list[str]:
+        trigger = [f":TRIG:{key}" for key in ("MODE", "SOUR", "EDGE:SLOP", "EDGE:LEV")]
+        return trigger + [f"{self._channel}:{key}" for key in ("COUP", "IMP", "BWL", "INV")]
 
     def _frame(self, settings: DigitizerSettings, volts: float, seconds: float) -> None:
         self._apply("range", {f"{self._channel}:RANG": f"{volts:.6E}", f"{self._channel}:OFFS": "0"})
@@ -79,6 +83,7 @@ class InfiniiVision(Scope):
         self._apply("delay", {":TIM:POS": f"{settings.delay + settings.duration / 2:.9E}"})
 
     def _probe(self) -> Preamble:
+        """The count of points is only set here: with empty memory, a query about it gets no reply."""
         self._capture(force=True)
         return parse_preamble(agreed(lambda: self._scpi.query(":WAV:POIN MAX;:WAV:PRE?")))
 

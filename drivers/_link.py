@@ -89,10 +89,16 @@ class Link:
                     heard = self.now
         self._buffer.clear()
 
+    def clear(self) -> None:
+        """Send a device clear where the transport has one, and forget what has been received."""
+        self._check()
+        self._transport.clear()
+        self.discard()
+
     def pause(self, seconds: float) -> None:
         """Sleep, unless cancelled."""
-        end = time.monotonic() + seconds
-        while (left := end - time.monotonic()) > 0:
+        end = time.perf_counter() + seconds
+        while (left := end - time.perf_counter()) > 0:
             self._check()
             time.sleep(min(left, SLICE))
 

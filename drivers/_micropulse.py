@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._errors import Cancelled, InstrumentError, ProtocolError, SettingError
+from ._micropulse_models import Corners, Model
 from ._micropulse_window import gate_commands, record_for
 from ._micropulse_wire import END, MEGAHERTZ, STATUS, MicroPulseUnit, a_scan
 from ._roles import (
@@ -22,17 +23,9 @@ from ._roles import (
 )
 from ._wired import require_count, require_range
 
-_DAMPING = (733.0, 492.0, 228.0, 152.0, 104.0, 88.0, 66.0, 51.0)
 # Filter numbers by their corners. Of a narrow filter only the centre is known, which stands for both.
 _NARROW = {(0.5e6, 0.5e6): 8, (1e6, 1e6): 1, (2e6, 2e6): 2, (4e6, 4e6): 3, (5e6, 5e6): 4, (10e6, 10e6): 5}
-_WIDE = {
-    (0.75e6, 12e6): 7,
-    (0.8e6, 8e6): 9,
-    (2.5e6, 18e6): 6,
-    (3e6, 15e6): 10,
-    (3e6, 22e6): 11,
-    (3e6, 25e6): 12,
-}
+_STALLED = 0.1  # s with no firing, beyond a few periods, after which the unit has stopped
 _HELD, _THROUGHPUT = 256_000_000, 5e6  # bytes kept on the host, and bytes per second asked of the network
 
 
@@ -45,6 +38,7 @@ class _Run:
     scans: list[NDArray[np.int16]] = field(default_factory=list)
     firings: int = 0
     cycles: int = 0
+    fired_by: float = math.inf  # the link's time when the number of firings was last seen to grow
 
     def add(self, codes: NDArray[np.int16]) -> None:
         self.firings += 1
@@ -79,6 +73,7 @@ class MicroPulse(MicroPulseUnit, Pulser, Digitizer):
         self._record: Record | None = None
         self._loaded = False
         self._run: _Run | None = None
+        require_range("pulse_width", self._options.pulse_width, 16e-9, self._unit.model.widest_pulse, "s")
         for key in ("channel", "receive_channel"):
             if (getattr(self._options, key) or 0) > (most := self._unit.conventional_channels):
                 raise SettingError(key, f"must be one of this unit's {most} conventional channels")
@@ -96,19 +91,18 @@ class MicroPulse(MicroPulseUnit, Pulser, Digitizer):
         return record
 
     def _nearest(self, wanted: PulserSettings) -> PulserSettings:
+        model = self._unit.model
         require_range("gain", wanted.gain, 0, 70, "dB")
-        require_range(
-            "voltage", wanted.voltage, 50, 200 if self._unit.model in ("LTPA", "MPLT") else 300, "V"
-        )
+        require_range("voltage", wanted.voltage, 50, model.highest_voltage, "V")
         if wanted.energy != 0:
             raise SettingError("energy", "must be 0: a MicroPulse has the option pulse_width instead")
-        require_range("damping", wanted.damping, 50, max(_DAMPING), "ohm")
-        require_range("prf", wanted.prf, 1, 55000, "Hz")
-        high_pass, low_pass = _corners(wanted.high_pass, wanted.low_pass)
+        require_range("damping", wanted.damping, 50, max(model.damping), "ohm")
+        require_range("prf", wanted.prf, 1, model.highest_prf, "Hz")
+        high_pass, low_pass = _corners(model, wanted.high_pass, wanted.low_pass)
         return PulserSettings(
             gain=round(4 * wanted.gain) / 4,
-            voltage=25.0 * round(wanted.voltage / 25),
-            damping=min(_DAMPING, key=lambda ohms: abs(ohms - wanted.damping)),
+            voltage=model.nearest_voltage(wanted.voltage),
+            damping=min(model.damping, key=lambda ohms: abs(ohms - wanted.damping)),
             high_pass=high_pass,
             low_pass=low_pass,
             prf=float(round(wanted.prf)),
@@ -117,17 +111,19 @@ class MicroPulse(MicroPulseUnit, Pulser, Digitizer):
     def _set_up(self, pulser: PulserSettings, record: Record | None) -> None:
         """Send every setting of both roles, because a new sample rate clears them all."""
         options = self._options
+        model = self._unit.model
         sender, receiver = int(options.channel), int(options.receive_channel or options.channel)
         assert pulser.high_pass and pulser.low_pass
+        filters = {**_NARROW, **model.wide_filters}
         groups = {
-            "channel": ["FEAT 2 1 0 0"] * (self._unit.model == "LTPA")
+            "channel": ["FEAT 2 1 0 0"] * (model.name == "LTPA")
             + ["NUM 1", f"TXN 1 {sender}", f"RXN 1 {receiver}", "AWF 1 1"],
             "voltage": [f"PSV {sender} {pulser.voltage:.0f}"],
             "damping": [
-                f"PDW {sender} {_DAMPING.index(pulser.damping)} {2 * round(options.pulse_width / 2e-9)}"
+                f"PDW {sender} {model.damping.index(pulser.damping)} {2 * round(options.pulse_width / 2e-9)}"
             ],
             "gain": [f"GAN 1 {4 * pulser.gain:.0f}"],
-            "low_pass": [f"FRQ 1 {(_NARROW | _WIDE)[pulser.high_pass, pulser.low_pass]} 1"],
+            "low_pass": [f"FRQ 1 {filters[pulser.high_pass, pulser.low_pass]} 1"],
             "prf": [f"PRF {pulser.prf:.0f}"],
         }
         if record:
@@ -219,6 +215,8 @@ class MicroPulse(MicroPulseUnit, Pulser, Digitizer):
         run, self._run, self._in_step = self._run, None, False
         if run is None:
             raise InstrumentError("the MicroPulse is not capturing; call arm first")
+        asked = self._link.now
+        before = run.firings
         markers = {self._marker(): self._mark for _ in range(2)}
         self._write(*commands, *markers)
         run.cycles -= len(markers)
@@ -236,6 +234,13 @@ class MicroPulse(MicroPulseUnit, Pulser, Digitizer):
                     run.add(a_scan(message, 1, run.samples))
                 if self._link.now > deadline:
                     raise self._link.silence()
+        if run.firings > before or run.fired_by == math.inf:
+            run.fired_by = self._link.now
+        elif run.firings < run.count and asked - run.fired_by > 3 / self._pulser.prf + _STALLED:
+            raise ProtocolError(
+                f"the MicroPulse stopped after {run.firings} firings, as it does when its buffer is full; "
+                "lower the prf, or shorten the duration"
+            )
         self._run = run
         return run
 
@@ -247,13 +252,15 @@ class MicroPulse(MicroPulseUnit, Pulser, Digitizer):
         super()._resynchronise()
 
 
-def _corners(high_pass: float | None, low_pass: float | None) -> tuple[float, float]:
+def _corners(model: Model, high_pass: float | None, low_pass: float | None) -> Corners:
     """The filter whose corners are nearest, by ratio. Equal corners ask for a narrow one."""
     narrow = bool(high_pass) and high_pass == low_pass
-    low, high = high_pass or 0.75e6, 25e6 if low_pass is None else low_pass
+    top = max(corners[1] for corners in model.wide_filters)
+    low = high_pass or 0.75e6
+    high = top if low_pass is None else low_pass
     require_range("high_pass", low, 0.5e6, 10e6 if narrow else 3e6, "Hz")
-    require_range("low_pass", high, low if narrow else 8e6, 25e6, "Hz")
+    require_range("low_pass", high, low if narrow else 8e6, top, "Hz")
     return min(
-        _NARROW if narrow else _WIDE,
+        _NARROW if narrow else model.wide_filters,
         key=lambda pair: abs(math.log(pair[0] / low)) + abs(math.log(pair[1] / high)),
     )

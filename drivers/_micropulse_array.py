@@ -25,7 +25,9 @@ class MicroPulseArray(MicroPulseUnit, ArraySystem):
         super()._connect()
         self.channels = self._unit.array_channels
         if not self.channels:
-            raise SettingError("model", f"this {self._unit.model} has no array channels; try 'micropulse'")
+            raise SettingError(
+                "model", f"this {self._unit.model.name} has no array channels; try 'micropulse'"
+            )
         self._used: ArrayRecord | None = None
         self._loaded = False
 
@@ -37,10 +39,11 @@ class MicroPulseArray(MicroPulseUnit, ArraySystem):
     def _nearest(self, wanted: ArraySettings) -> ArrayRecord:
         if not 1 <= len(wanted.firings) <= _TESTS:
             raise SettingError("firings", f"must number from 1 to {_TESTS}, not {len(wanted.firings)}")
+        model = self._unit.model
         firings = tuple(self._rounded(firing) for firing in wanted.firings)
         require_range("voltage", wanted.voltage, 50, 200, "V")
         require_range("pulse_width", wanted.pulse_width, 20e-9, 500e-9, "s")
-        require_range("prf", wanted.prf, 1, 55000, "Hz")
+        require_range("prf", wanted.prf, 1, model.highest_prf, "Hz")
         low = 0.75e6 if wanted.high_pass is None else wanted.high_pass
         high = 20e6 if wanted.low_pass is None else wanted.low_pass
         require_range("high_pass", low, 0.5e6, 5e6, "Hz")
@@ -50,9 +53,9 @@ class MicroPulseArray(MicroPulseUnit, ArraySystem):
             delay=wanted.delay, duration=wanted.duration, rate=wanted.rate, averages=wanted.averages
         )
         return ArrayRecord(
-            record=record_for(window, 3000 if self._unit.model == "MicroPulse 5" else 8000),
+            record=record_for(window, model.element_samples),
             firings=firings,
-            voltage=25.0 * round(wanted.voltage / 25),
+            voltage=model.nearest_voltage(wanted.voltage),
             pulse_width=2 * round(wanted.pulse_width / 2e-9) / 1e9,
             prf=float(round(wanted.prf)),
             high_pass=corners[0],

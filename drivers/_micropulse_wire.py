@@ -1,5 +1,6 @@
 """What every use of a Peak NDT MicroPulse shares: text commands out, binary messages back."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 
 from ._errors import InstrumentError, ProtocolError, SettingError
 from ._link import Link
+from ._micropulse_models import Model, model_of
 from ._roles import quantity
 from ._transport import Port
 from ._wired import Wired, WiredOptions, agreed, require_range
@@ -27,7 +29,6 @@ _STOPPED = bytes.fromhex("2D 08 00 00 03")
 _LONG_ERROR = 0x43
 _REFUSALS = {0: "conflicting arguments", 1: "unknown command", 2: "out of range", 3: "unknown command"}
 _FAILURES = {4: "is too hot", 5: "has a high-voltage fault", 6: "has a fault in a linked unit"}
-_MODELS = ("MicroPulse 5", "LT1", "LT2", "LTPA", "MPLT", "MicroPulse 6")
 _FORMAT = 4  # 16 bits. A unit starts in another format, so this one also shows that it has not restarted.
 _LINE = 1000
 
@@ -64,7 +65,7 @@ def a_scan(message: bytes, test: int, samples: int) -> NDArray[np.int16]:
 class Unit:
     """What the identity message says."""
 
-    model: str
+    model: Model
     number: int
     array_channels: int
     conventional_channels: int
@@ -76,9 +77,8 @@ class Unit:
     def parse(cls, message: bytes) -> "Unit":
         if message[0] != IDENTITY:
             raise ProtocolError(f"expected a MicroPulse's identity, but got {message[:8].hex(' ')}")
-        model = message[4] >> 4
         return cls(
-            model=_MODELS[model] if model < len(_MODELS) else f"MicroPulse of type {model}",
+            model=model_of(message[4] >> 4),
             number=message[1],
             array_channels=message[2] + 256 * max(0, (message[17] & 15) - 1),
             conventional_channels=message[3],
@@ -111,13 +111,40 @@ class MicroPulseUnit(Wired):
         self._mark = 0
         self._megahertz: int | None = None  # None until the settings of earlier clients are cleared
         self._in_step = False  # one of them may have left it firing
+        self._acknowledges: bool | None = None  # whether it has "STX 1"; None until that has been tried
         self._unit = unit = self._attempt(self._identify)
-        self.identity = f"Peak NDT {unit.model}, system {unit.number}, firmware {unit.firmware}"
+        self._acknowledges = unit.model.acknowledges_stop
+        self.identity = f"Peak NDT {unit.model.name}, system {unit.number}, firmware {unit.firmware}"
 
     def _resynchronise(self) -> None:
         """Stop firing and skip what was under way. That is searched, as it may start in mid-message."""
+        self._link.discard()
+        if self._acknowledges is None:  # tried only once, since every model has the plain stop
+            self._acknowledges = False
+            self._stop_and_discard()
+        elif self._acknowledges:
+            self._stop_and_discard()
+        else:
+            self._stop_and_drain()
+
+    def _stop_and_drain(self) -> None:
+        """A plain stop has no reply. Samples might look like the answer to one marker, but not to three."""
         link = self._link
-        link.discard()
+        markers = {self._marker(): bytes([STATUS, self._mark]) for _ in range(3)}
+        self._write("STX", *markers)
+        heads = list(markers.values())
+        rest = _FIXED[STATUS] - 2
+        answers = re.compile((b".{%d}" % rest).join(map(re.escape, heads)), re.DOTALL)
+        deadline = link.now + link.timeout
+        seen = b""
+        while not answers.search(seen):
+            if link.now > deadline + link.timeout:
+                raise link.silence()
+            seen = seen[-3 * _FIXED[STATUS] :] + link.read_until(heads[-1], deadline) + heads[-1]
+        link.read_exactly(rest)
+
+    def _stop_and_discard(self) -> None:
+        link = self._link
         self._write("STX 1")
         link.read_until(_STOPPED)
         link.read_exactly(3)
@@ -185,7 +212,7 @@ class MicroPulseUnit(Wired):
 
     def _load(self, megahertz: int, groups: Mapping[str, list[str]]) -> None:
         """Set the sample rate, which clears all else, and then send commands, grouped by the key to blame."""
-        groups = {"model": ["ECON 0 1 0 0", f"DOF {_FORMAT}"], **groups}
+        groups = {"model": [*self._unit.model.set_up, f"DOF {_FORMAT}"], **groups}
 
         def load() -> None:
             if self._megahertz != megahertz or not self._is_loaded():

@@ -13,8 +13,8 @@ from ._errors import InstrumentError, ProtocolError, SettingError
 from ._link import NoReply
 from ._roles import Digitizer, DigitizerSettings, Record, quantity
 from ._scpi import Scpi, number
-from ._transport import Port
-from ._window import MARGIN, Window, check_settings
+from ._transport import AUTOMATIC, Port
+from ._window import MARGIN, Window, check_settings, shifted
 from ._wired import Wired, WiredOptions, agreed, require_count, require_range
 
 
@@ -42,8 +42,8 @@ class Scope(Wired, Digitizer):
 
     @dataclass(frozen=True, kw_only=True)
     class Options(WiredOptions):
-        """`channel` carries the echo and `trigger` the pulser's sync. `visa_library` goes to pyvisa:
-        "@py" is pyvisa-py and "@ivi" an installed vendor library."""
+        """`channel` carries the echo and `trigger` the pulser's sync. `visa_library` is "@py"
+        for pyvisa-py, "@ivi" for an installed vendor library, or "auto" for whichever suits the address."""
 
         _CHANNELS: ClassVar[int] = 4
 
@@ -52,7 +52,7 @@ class Scope(Wired, Digitizer):
         trigger: Literal["external", "channel1", "channel2", "channel3", "channel4"] = "external"
         trigger_level: float = quantity(1.0, "V")
         trigger_slope: Literal["rising", "falling"] = "rising"
-        visa_library: str = "@py"
+        visa_library: str = AUTOMATIC
 
         def __post_init__(self) -> None:
             super().__post_init__()
@@ -76,6 +76,10 @@ class Scope(Wired, Digitizer):
         """The preamble describes the last record taken, so force a new one; the pulser may be off."""
 
     @abstractmethod
+    def _knobs(self) -> list[str]:
+        """The headers of the settings that shift or scale a trace without showing in its preamble."""
+
+    @abstractmethod
     def _shot(self) -> NDArray[np.int16]:
         """The signed codes of one fresh record, over the window's span."""
 
@@ -88,7 +92,14 @@ class Scope(Wired, Digitizer):
         self._found: dict[str, str] = {}  # the scope's own value of each setting that was changed
         self._plan: tuple[DigitizerSettings, Preamble, Window] | None = None
         self.identity = ""
-        self.identity = self._attempt(lambda: agreed(lambda: self._scpi.query("*IDN?")))
+        self._link.clear()  # another program may have left a query waiting for a trigger
+        try:
+            self.identity = self._attempt(lambda: agreed(lambda: self._scpi.query("*IDN?")))
+        except NoReply as error:
+            raise NoReply(
+                f"{error}. If it is waiting for a trigger, press its Force Trigger key, or use an address "
+                "that can clear it, such as TCPIP0::HOST::INSTR"
+            ) from error
         if not re.match(self._IDENTITY[0], self.identity, re.IGNORECASE):
             raise ProtocolError(f"expected {self._IDENTITY[1]}, but found {self.identity!r}")
 
@@ -99,6 +110,7 @@ class Scope(Wired, Digitizer):
         if self.identity:
             self._scpi.resynchronise(self._STOP, self.identity)
         else:
+            self._link.clear()
             self._link.discard(quiet=min(0.1, self._link.timeout))
 
     def _apply(self, key: str, values: dict[str, str]) -> None:
@@ -127,7 +139,7 @@ class Scope(Wired, Digitizer):
         seconds = 1.01 * (settings.duration + 2 * (MARGIN + 2) / settings.rate)
         for _ in range(8):  # the scope rounds both spans, and may round down
             self._frame(settings, volts, seconds)
-            preamble = self._attempt(self._probe)
+            preamble, self._knobs_as_set = self._look()
             window = Window(settings, preamble.origin, preamble.interval, preamble.points)
             tall = self._CLIP[1] * preamble.scale - abs(preamble.offset) >= settings.range
             if tall and window.fits:
@@ -136,6 +148,12 @@ class Scope(Wired, Digitizer):
             volts *= 1 if tall else 1.15
             seconds *= 1 if window.fits else 1.15
         raise SettingError("duration" if tall else "range", "is more than the scope will record; lower it")
+
+    def _look(self) -> tuple[Preamble, list[str]]:
+        """How the scope now records: a fresh preamble, and the answers about its knobs."""
+        preamble = self._attempt(self._probe)
+        message = ";".join(["*OPC?", *(f"{header}?" for header in self._knobs())])
+        return preamble, self._attempt(lambda: agreed(lambda: self._scpi.query(message))).split(";")[1:]
 
     def _planned(self) -> tuple[DigitizerSettings, Preamble, Window]:
         if self._plan is None:
@@ -155,7 +173,10 @@ class Scope(Wired, Digitizer):
 
     def record(self) -> Record:
         settings, planned, window = self._planned()
-        preamble = self._attempt(self._probe)
+        preamble, knobs = self._look()
+        for header, then, present in zip(self._knobs(), self._knobs_as_set, knobs, strict=False):
+            if present != then:
+                raise changed(f"{header} (then {then}, now {present})")
         if preamble.matches(planned):
             return self._describe(planned, window)
         lowered = replace(settings, rate=min(settings.rate, 1 / preamble.interval))
@@ -182,6 +203,14 @@ class Scope(Wired, Digitizer):
     def acquire(self) -> NDArray[np.int16]:
         return self._mean(self._attempt(self._shot) for _ in range(int(self._planned()[0].averages)))
 
+    def _aligned(self, codes: NDArray[np.int16], origin: float) -> NDArray[np.int16]:
+        """The window's span, on the planned time base, of a record whose sample 0 was at `origin`."""
+        _, planned, window = self._planned()
+        late = (origin - planned.origin) / planned.interval
+        if abs(late) > 2:
+            raise changed()
+        return shifted(codes, window.span, late, self._CLIP)
+
     def _mean(self, shots: Iterable[NDArray[np.int16]]) -> NDArray[np.int16]:
         """One A-scan, shape (samples,), from shots that each cover the window's span."""
         window, (lowest, highest), count = self._planned()[2], self._CLIP, 0
@@ -194,9 +223,9 @@ class Scope(Wired, Digitizer):
         return window.reduce(total.astype(np.float32) / np.float32(count), saturated, self._CLIP)
 
 
-def changed() -> ProtocolError:
+def changed(what: str = "time base or range") -> ProtocolError:
     """The error for a record that is no longer the planned one."""
-    return ProtocolError("the scope's time base or range changed after it was set up; leave its knobs alone")
+    return ProtocolError(f"the scope's {what} changed after it was set up; leave its knobs alone")
 
 
 def stopped() -> NoReply:

@@ -41,23 +41,33 @@ class Scpi:
 
     def block(self, message: str, size: int) -> bytes:
         """The definite-length block that answers `message`, which must declare `size` bytes."""
+        return self.blocks(message, size, 1)
+
+    def blocks(self, message: str, size: int, count: int) -> bytes:
+        """`count` records of `size` bytes, which come as a block each, joined by ";", or all in one."""
+        self._link.write(message.encode("ascii") + b"\n")
+        parts = [self._block(b"\n", size, size * count)]
+        if len(parts[0]) == size:
+            parts += [self._block(b";", size) for _ in range(count - 1)]
+        return b"".join(parts)
+
+    def _block(self, skipped: bytes, *sizes: int) -> bytes:
         link = self._link
-        link.write(message.encode("ascii") + b"\n")
         head = link.read_exactly(2)
-        if head[:1] == b"\n":
+        if head[:1] == skipped:
             head = head[1:] + link.read_exactly(1)
         if not re.fullmatch(rb"#[1-9]", head):
             raise ProtocolError(f"{link.name} began a block with {head!r}")
         declared = link.read_exactly(int(head[1:]))
-        if not declared.isdigit() or int(declared) != size:
-            raise ProtocolError(f"{link.name} declared a block of {declared!r} bytes instead of {size}")
-        return link.read_exactly(size)
+        if not declared.isdigit() or int(declared) not in sizes:
+            raise ProtocolError(f"{link.name} declared a block of {declared!r} bytes instead of {sizes[0]}")
+        return link.read_exactly(int(declared))
 
     def resynchronise(self, first: str, identity: str) -> None:
         """Send the command `first`, then skip everything before the answer to a query like no recent one."""
         link = self._link
         self._marks = self._marks % 8 + 1
-        link.discard()
+        link.clear()
         link.write(f"{first};{'*OPC?;' * self._marks}*IDN?\n".encode("ascii"))
         deadline = link.now + link.timeout
         mark = re.compile(rb"(?<!1;)(?:1;){%d}%b\s*\Z" % (self._marks, re.escape(identity.encode())))

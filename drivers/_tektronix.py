@@ -1,11 +1,11 @@
-"""Tektronix oscilloscopes with the 5 Series B MSO's commands, as digitizers."""
+"""Tektronix oscilloscopes of the 4, 5 and 6 Series, as digitizers."""
 
 import math
 import re
 from dataclasses import dataclass
 from datetime import datetime
 from functools import partial
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,16 +22,25 @@ _PLAIN = ("2", "RI", "LSB", "SAM", "NORM")  # how the answers after the seventh 
 _START = ":ACQ:STATE 0;:ACQ:STOPA SEQ;:ACQ:STATE 1"
 _PROGRESS = ":ACQ:STATE?;:ACQ:NUMAC?"
 _FRAMES = ":ACQ:NUMFRAMESACQ?"
+_REMAINDERS = ":HOR:FAST:XZE:ALL?"
 _ERROR_BITS = 0x3C  # of *ESR?: query, device, execution and command errors
 _OVERSAMPLING, _FAST = 8, 1.25e9  # the rate asked of the scope is this many times the wanted one, up to Hz
 _SHORTEST = 1000  # points in a record
 _BLOCK, _HELD = 1_000_000, 256_000_000  # bytes of frames in one transfer, and kept on the host
 
 
-def _parse(answers: list[str]) -> Preamble:
+class _Form(NamedTuple):
+    """A record's `preamble`, and how its shots differ: sample 0 of each is at `start` plus its XZEro."""
+
+    preamble: Preamble
+    start: float
+    remainder: float  # the XZEro of the latest
+
+
+def _parse(answers: list[str]) -> _Form:
     """Sample i is at XZEro + (i - PT_Off) * XINcr, and volts = (code - YOFf) * YMUlt + YZEro.
 
-    XZEro moves within one interval from shot to shot. Its mean is used, so that the time base stays the same.
+    XZEro moves within one interval from shot to shot. The preamble has its mean, to which shots are moved.
     """
     points, interval, remainder, trigger, scale, code, offset = map(number, answers[:7])
     plain = all(answer.upper().startswith(start) for answer, start in zip(answers[7:], _PLAIN, strict=True))
@@ -40,8 +49,19 @@ def _parse(answers: list[str]) -> Preamble:
             f"the scope's record is not the plain 16-bit one that was set up ({';'.join(answers)}); "
             "was it reset?"
         )
-    remainder = interval / 2 if abs(remainder) <= 1.001 * interval else remainder
-    return Preamble(int(points), interval, remainder - trigger * interval, scale, offset - code * scale)
+    start = -trigger * interval
+    mean = interval / 2 if abs(remainder) <= 1.001 * interval else remainder
+    return _Form(
+        Preamble(int(points), interval, start + mean, scale, offset - code * scale), start, remainder
+    )
+
+
+def _remainders(reply: str, count: int) -> list[float]:
+    """The XZEro of each frame, from entries like "1: 1.3125E-11"."""
+    entries = re.findall(r'"(\d+): *([^"]+)"', reply)[:count]
+    if [int(frame) for frame, _ in entries] != list(range(1, count + 1)):
+        raise ProtocolError(f"the scope did not give the offsets of {count} frames, but {reply[:80]!r}")
+    return [number(text) for _, text in entries]
 
 
 def _times(reply: str, count: int) -> NDArray[np.float64]:
@@ -66,7 +86,10 @@ class Tektronix(Scope):
     _NAME = "the Tektronix scope"
     _CLIP = (-32000, 32000)  # the edges of the screen, five divisions from its middle
     _STOP = ":HEAD 0;:ACQ:STATE 0"
-    _IDENTITY = ("tektronix,", "a Tektronix scope")
+    _IDENTITY = (
+        r"tektronix, *(MSO[456]|LPD6)\d[A-Z]*,",
+        "a Tektronix 4, 5 or 6 Series MSO, as other families lack commands that this driver sends",
+    )
 
     @dataclass(frozen=True, kw_only=True)
     class Options(Scope.Options):
@@ -103,14 +126,24 @@ class Tektronix(Scope):
         self._apply("model", {":HOR:FAST:STATE": "0", ":ACQ:MOD": "SAM"})
         self._apply("model", {":ACQ:STOPA": "SEQ", ":ACQ:SEQ:NUMSEQ": "1"})
         self._apply("channel", {f":SEL:{channel}": "1", f":{channel}:POS": "0", f":{channel}:OFFS": "0"})
-        source = "AUX" if options.trigger == "external" else f"CH{options.trigger[-1]}"
+        source, level = self._trigger()
         slope = "RIS" if options.trigger_slope == "rising" else "FALL"
         edge = {":TRIG:A:TYP": "EDGE", ":TRIG:A:EDGE:SOU": source, ":TRIG:A:EDGE:SLO": slope}
         self._apply("trigger", edge | {":TRIG:A:MOD": "NORM"})
-        level = ":TRIG:AUXL" if source == "AUX" else f":TRIG:A:LEV:{source}"
         self._apply("trigger_level", {level: f"{options.trigger_level:.6E}"})
         self._apply("model", {":HOR:MOD": "MAN", ":HOR:DEL:MOD": "1"})
         self._apply("model", {":DAT:SOU": channel, ":DAT:ENC": "SRI", ":DAT:WID": "2", ":DAT:STAR": "1"})
+
+    def _trigger(self) -> tuple[str, str]:
+        """The trigger's source, and the header of its level."""
+        if self._options.trigger == "external":
+            return "AUX", ":TRIG:AUXL"
+        source = f"CH{self._options.trigger[-1]}"
+        return source, f":TRIG:A:LEV:{source}"
+
+    def _knobs(self) -> list[str]:
+        trigger = [":TRIG:A:TYP", ":TRIG:A:EDGE:SOU", ":TRIG:A:EDGE:SLO", self._trigger()[1]]
+        return trigger + [f":{self._channel}:{key}" for key in ("COUP", "TER", "BAN", "INV")]
 
     def _frame(self, settings: DigitizerSettings, volts: float, seconds: float) -> None:
         self._apply("range", {f":{self._channel}:SCA": f"{volts / 10:.6E}"})
@@ -122,12 +155,12 @@ class Tektronix(Scope):
         self._apply("duration", {":HOR:RECO": str(points), ":DAT:STOP": str(2 * points)})
         self._apply("delay", {":HOR:DEL:TIM": f"{settings.delay + settings.duration / 2:.9E}"})
 
-    def _preamble(self) -> Preamble:
+    def _form(self) -> _Form:
         return _parse(self._scpi.answers(_PREAMBLE))
 
     def _probe(self) -> Preamble:
         self._capture(force=True)
-        return agreed(self._preamble)
+        return agreed(lambda: self._form().preamble)
 
     def _capture(self, *, force: bool) -> None:
         """Start a sequence, which zeroes the count of records, and return when it has taken one."""
@@ -142,15 +175,19 @@ class Tektronix(Scope):
 
     def _shot(self) -> NDArray[np.int16]:
         self._capture(force=False)
-        return self._curves(1, ":CURV?")[0]
+        return self._curves(":CURV?")[0]
 
-    def _curves(self, count: int, message: str) -> NDArray[np.int16]:
-        """The codes over the window's span, shape (count, span), if the record is still the planned one."""
-        _, planned, window = self._planned()
-        if not self._preamble().matches(planned):
+    def _curves(self, message: str, remainders: list[float] | None = None) -> list[NDArray[np.int16]]:
+        """The window's span of the one shot, or of frames with these `remainders`, if it is as planned."""
+        planned = self._planned()[1]
+        form = self._form()
+        if not form.preamble.matches(planned):
             raise changed()
-        block = self._scpi.block(message, 2 * count * planned.points)
-        return np.frombuffer(block, "<i2").reshape(count, -1)[:, window.span]
+        remainders = remainders or [form.remainder]
+        data = self._scpi.blocks(message, 2 * planned.points, len(remainders))
+        frames = np.frombuffer(data, "<i2").reshape(len(remainders), -1)
+        origins = (form.start + remainder for remainder in remainders)
+        return [self._aligned(frame, origin) for frame, origin in zip(frames, origins, strict=True)]
 
     def segment_limits(self) -> SegmentLimits:
         _, planned, window = self._planned()
@@ -199,11 +236,12 @@ class Tektronix(Scope):
         if count < 1:
             return Segments(samples=np.empty((0, window.samples), np.int16), times=np.empty(0))
         times = self._attempt(lambda: _times(agreed(lambda: self._scpi.query(":HOR:FAST:TIMES:ALL?")), count))
+        remainders = self._attempt(lambda: _remainders(agreed(lambda: self._scpi.query(_REMAINDERS)), count))
         scans, most = [], max(1, _BLOCK // (2 * planned.points))
         for first in range(0, count, most):
             last = min(first + most, count)
             message = f":DAT:FRAMESTAR {first + 1};:DAT:FRAMESTOP {last};:CURV?"
-            frames = self._attempt(partial(self._curves, last - first, message))
+            frames = self._attempt(partial(self._curves, message, remainders[first:last]))
             scans += [self._mean([frame]) for frame in frames]
         return Segments(samples=np.array(scans), times=times)
 

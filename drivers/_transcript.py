@@ -97,6 +97,9 @@ class Recorder(Transport):
         self._note("read", data.decode("latin-1"))
         return data
 
+    def clear(self) -> None:
+        self._inner.clear()
+
     def close(self) -> None:
         with suppress(OSError):
             self._file.close()

@@ -11,6 +11,7 @@ import serial
 from ._errors import SettingError
 
 SLICE = 0.02  # s; the longest that one read blocks, and so how soon a cancellation is seen
+AUTOMATIC = "auto"  # the VISA library that suits the address
 
 
 class Transport(ABC):
@@ -31,9 +32,12 @@ class Transport(ABC):
     def close(self) -> None:
         """Release the port."""
 
+    def clear(self) -> None:  # noqa: B027
+        """Send a device clear, which frees a blocked instrument, if the link has one. It never raises."""
+
     def clock(self) -> float:
         """The time in seconds by which deadlines are judged."""
-        return time.monotonic()
+        return time.perf_counter()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,12 +74,12 @@ class _Socket(Transport):
         self._timeout = port.timeout
 
     def write(self, data: bytes) -> None:
-        deadline = time.monotonic() + self._timeout
+        deadline = time.perf_counter() + self._timeout
         while data:
             try:
                 data = data[self._socket.send(data) :]
             except TimeoutError:
-                if time.monotonic() > deadline:
+                if time.perf_counter() > deadline:
                     raise
 
     def read(self, size: int | None) -> bytes:

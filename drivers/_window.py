@@ -11,6 +11,7 @@ from ._roles import DigitizerSettings
 from ._wired import require_count, require_range
 
 MARGIN = 14  # output samples that the filter reaches on each side
+_SHIFT_REACH = 8  # samples
 
 
 def check_settings(settings: DigitizerSettings) -> None:
@@ -20,6 +21,19 @@ def check_settings(settings: DigitizerSettings) -> None:
     require_range("rate", settings.rate, 1e3, 1e11, "Hz")
     require_range("range", settings.range, 1e-6, 1e4, "V")
     require_count("averages", settings.averages, 1, 65536)
+
+
+def shifted(codes: NDArray[np.int16], span: slice, late: float, clip: tuple[int, int]) -> NDArray[np.int16]:
+    """`codes[span]` as if each had been taken `late` samples earlier. Saturated codes stay as they are."""
+    if abs(late) < 0.01:
+        return codes[span]
+    reach = _SHIFT_REACH
+    around = codes.take(np.arange(span.start - reach, span.stop + reach), mode="clip")
+    offsets = np.arange(-reach, reach + 1) + late
+    taps = np.sinc(offsets) * np.i0(6 * np.sqrt(np.maximum(1 - (offsets / reach) ** 2, 0)))
+    moved = np.correlate(around.astype(np.float32), (taps / taps.sum()).astype(np.float32))
+    saturated = (codes[span] <= clip[0]) | (codes[span] >= clip[1])
+    return np.where(saturated, codes[span], np.rint(moved).clip(*clip).astype(np.int16))
 
 
 class Window:

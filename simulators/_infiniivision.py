@@ -1,15 +1,11 @@
 """A four-channel, 8-bit Keysight InfiniiVision oscilloscope."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from ._scpi import ScpiError, ScpiSimulator, Setting, choice, ranged, short, show, switch
+from ._infiniivision_record import Record, Transfer
+from ._scpi import ScpiError, ScpiSimulator, Setting, Unanswered, choice, ranged, short, show, switch
 from ._specimen import require
 
 if TYPE_CHECKING:
@@ -19,6 +15,7 @@ _CHANNELS = [f"CHANnel{number}" for number in range(1, 5)]
 _RATES = [step * 10.0**power for power in range(9, -1, -1) for step in (5, 4, 2.5, 2, 1.25, 1)][3:]
 _SYNC = 3.0  # V, the height of the pulser's sync pulse
 _POINTS = ranged(1000, 100, 8e6)
+_NEED_A_RECORD = (":WAVeform:POINts?", ":WAVeform:PREamble?", ":WAVeform:DATA?")
 _SETTINGS = {
     ":TIMebase:MODE": choice("MAIN"),
     ":TIMebase:RANGe": ranged(1e-3, 2e-8, 500, digits=2),
@@ -30,10 +27,10 @@ _SETTINGS = {
     ":TRIGger[:EDGE]:LEVel": ranged(0.0, -8, 8, digits=3),
     ":TRIGger:SWEep": choice("AUTO", "NORMal"),
     ":ACQuire:MODE": choice("RTIMe"),
-    ":ACQuire:TYPE": choice("NORMal", "AVERage"),
+    ":ACQuire:TYPE": choice("NORMal", "AVERage", "HRESolution"),
     ":ACQuire:COUNt": ranged(8, 2, 65536),
     ":WAVeform:SOURce": choice(*_CHANNELS),
-    ":WAVeform:FORMat": choice("BYTE", "WORD"),
+    ":WAVeform:FORMat": choice("BYTE", "WORD", "ASCii"),
     ":WAVeform:BYTeorder": choice("MSBFirst", "LSBFirst"),
     ":WAVeform:UNSigned": switch(1),
     ":WAVeform:POINts:MODE": choice("NORMal", "MAXimum", "RAW"),
@@ -46,22 +43,17 @@ for _channel in _CHANNELS:
     _SETTINGS[f":{_channel}:PROBe"] = ranged(10.0, 0.001, 10000)
     _SETTINGS[f":{_channel}:RANGe"] = ranged(40.0, 0.008, 40, digits=2)
     _SETTINGS[f":{_channel}:OFFSet"] = ranged(0.0, -20, 20, digits=4)
-
-
-@dataclass(frozen=True)
-class _Record:
-    """One acquisition, with the settings it was taken under. The volts are worked out when first read."""
-
-    origin: float
-    interval: float
-    points: int
-    averages: int
-    values: dict[str, Any]
-    volts: Callable[[], NDArray[np.float32]]
+    _SETTINGS[f":{_channel}:COUPling"] = choice("DC", "AC")
+    _SETTINGS[f":{_channel}:IMPedance"] = choice("ONEMeg", "FIFTy")
+    _SETTINGS[f":{_channel}:BWLimit"] = switch(0)
+    _SETTINGS[f":{_channel}:INVert"] = switch(0)
 
 
 class InfiniiVision(ScpiSimulator):
     """It samples as fast as `memory` points allow, and describes its last record until it takes another.
+
+    Arming, or another type of acquisition, empties the memory. While it waits for a trigger, a query about
+    the record blocks every command, from any client, until a trigger or a device clear.
 
     Args:
         channel: The input that the receiver is plugged into.
@@ -105,10 +97,13 @@ class InfiniiVision(ScpiSimulator):
             ":AER?": lambda _: self._latch("armed"),
             ":TER?": lambda _: self._latch("triggered"),
             ":OPERegister:CONDition?": lambda _: self._condition(),
-            ":WAVeform:POINts?": lambda _: len(self._transfer()[1]),
-            ":WAVeform:PREamble?": lambda _: self._preamble(),
+            ":WAVeform:POINts?": lambda _: self._transfer().points,
+            ":WAVeform:PREamble?": lambda _: self._transfer().preamble(),
             ":WAVeform:DATA?": lambda _: self._data(),
+            ":TIMebase?": lambda _: self._timebase_summary(),
         }
+        for name in _CHANNELS:
+            self._commands[f":{name}?"] = partial(self._channel_summary, name)
         for parent, divisions in (("TIMebase", 10), *((name, 8) for name in _CHANNELS)):
             self._commands[f":{parent}:SCALe"] = partial(self._scale, f":{parent}:RANGe", divisions)
             self._commands[f":{parent}:SCALe?"] = partial(self._scale, f":{parent}:RANGe", divisions)
@@ -120,6 +115,27 @@ class InfiniiVision(ScpiSimulator):
             )
         return self._values[header] / divisions
 
+    def _timebase_summary(self) -> str:
+        keys = ("MODE", "REFerence", "RANGe", "POSition")
+        mode, reference, span, position = (show(self._values[f":TIMebase:{key}"]) for key in keys)
+        return f":TIM:MODE {mode};REF {reference};MAIN:RANG {span};POS {position}"
+
+    def _channel_summary(self, name: str, argument: str) -> str:
+        def shown(*keys: str) -> list[str]:
+            values = ((short(key), self._values[f":{name}:{key}"]) for key in keys)
+            return [f"{key} {value if isinstance(value, int) else show(value)}" for key, value in values]
+
+        fields = shown("RANGe", "OFFSet", "COUPling", "IMPedance", "DISPlay", "BWLimit", "INVert")
+        fields += [f'LAB "{name[-1]}"', "UNIT VOLT", *shown("PROBe"), "PROB:SKEW +0.00E+00", "STYP SING"]
+        return f":{short(name)}:{';'.join(fields)}"
+
+    def _execute(self, header: str, argument: str) -> Any:
+        kind = self._values[":ACQuire:MODE"], self._values[":ACQuire:TYPE"]
+        answer = super()._execute(header, argument)
+        if kind != (self._values[":ACQuire:MODE"], self._values[":ACQuire:TYPE"]) and self._mode == "stop":
+            self._record = None
+        return answer
+
     def _reset(self) -> None:
         super()._reset()
         self._latches: set[str] = set()
@@ -128,13 +144,21 @@ class InfiniiVision(ScpiSimulator):
         self._capture(None)
 
     def _client_arrived(self) -> None:
+        stuck = self._stuck
         super()._client_arrived()
+        self._stuck = stuck
+
+    def _clear_device(self) -> None:
+        super()._clear_device()
         self._holding = False
+        self._stuck = False  # whether a query about the record waits for a trigger
 
     def _begin(self, mode: str) -> None:
         self._mode, self._holding = mode, mode == "digitize"
         self._armed_at, self._armed = self._clock.now() + self._arming, False
         self._deaf = mode in ("single", "digitize") and self._take("lost_trigger") is not None
+        if mode in ("single", "digitize"):
+            self._record: Record | None = None
 
     def _latch(self, name: str) -> int:
         was_set = name in self._latches
@@ -151,11 +175,25 @@ class InfiniiVision(ScpiSimulator):
         return 4096 + 8 * (self._mode != "stop") + 32 * (self._mode == "single" and self._armed)
 
     def _blocked(self) -> bool:
-        if self._holding:
+        asks = self._stuck or (self._waiting() and self._needs_a_record(self._queue[0]))
+        if self._holding or asks:
             self._clock.hurry(self._acquire())
             self._clock.hurry(self._acquire())
             self._acquire()
-        return self._holding
+        self._stuck = asks and self._waiting()
+        return self._holding or self._stuck
+
+    def _needs_a_record(self, command: tuple[str, str] | None) -> bool:
+        try:
+            return command is not None and self._resolve(command[0]) in _NEED_A_RECORD
+        except ScpiError:
+            return False
+
+    def _waiting(self) -> bool:
+        """Whether there will be no new record until a trigger comes."""
+        if self._mode == "run" and self._values[":TRIGger:SWEep"] == "NORM":
+            return self._trigger_time(self._clock.now()) == math.inf
+        return self._mode == "single"
 
     def _advance(self) -> float:
         self._acquire()
@@ -165,7 +203,7 @@ class InfiniiVision(ScpiSimulator):
             self._clock.hurry(self._acquire())
             self._clock.hurry(self._acquire())
         moment = self._acquire()
-        return self._clock.now() if self._queue and not self._holding else moment
+        return self._clock.now() if self._queue and not (self._holding or self._stuck) else moment
 
     def _acquire(self) -> float:
         """Take the acquisition under way as far as the clock allows; return the time of its next step."""
@@ -205,7 +243,7 @@ class InfiniiVision(ScpiSimulator):
         memory = 1000 if averages > 1 else self._memory
         self._record = self._new_record(dict(self._values), self._tank._firing(pulse), memory, averages)
 
-    def _new_record(self, values: dict[str, Any], firing: Any, memory: int, averages: int) -> _Record:
+    def _new_record(self, values: dict[str, Any], firing: Any, memory: int, averages: int) -> Record:
         span = values[":TIMebase:RANGe"]
         interval = 1 / next(rate for rate in _RATES if rate * span <= memory + 1e-6)
         left = (
@@ -214,29 +252,19 @@ class InfiniiVision(ScpiSimulator):
         )
         origin, points = round(left / interval) * interval, round(span / interval)
         volts = partial(self._tank._trace, firing, origin, interval, points, averages)
-        return _Record(origin, interval, points, averages, values, cache(volts))
+        return Record(origin, interval, points, averages, values, cache(volts))
 
-    def _transfer(self) -> tuple[_Record, range, str]:
-        """The record, the samples that would be sent (thinned with no filter), and the channel's header."""
-        values, record = self._values, self._record
-        channel = f":CHANnel{values[':WAVeform:SOURce'][-1]}"
-        if not record.values[f"{channel}:DISPlay"]:
-            raise ScpiError(109, "No Data For Operation")
-        whole = values[":WAVeform:POINts:MODE"] != "NORM" and self._mode == "stop"
-        wanted = min(values[":WAVeform:POINts"], record.points if whole else 1000)
-        return record, range(0, record.points, math.ceil(record.points / wanted)), channel
+    def _transfer(self) -> Transfer:
+        if self._record is None and self._mode == "run":
+            self._refresh()
+        channel = f":CHANnel{self._values[':WAVeform:SOURce'][-1]}"
+        if self._record is None or not self._record.values[f"{channel}:DISPlay"]:
+            raise Unanswered(109, "No Data For Operation")
+        return Transfer(self._record, self._values, stopped=self._mode == "stop")
 
-    def _preamble(self) -> str:
-        record, samples, channel = self._transfer()
-        word = self._values[":WAVeform:FORMat"] == "WORD"
-        codes = 65536 if word else 256
-        fields = [
-            *(int(word), 2 * (record.averages > 1), len(samples), record.averages),
-            *(record.interval * samples.step, record.origin, 0),
-            *(record.values[f"{channel}:RANGe"] / codes, record.values[f"{channel}:OFFSet"]),
-            codes // 2 * self._values[":WAVeform:UNSigned"],
-        ]
-        return ",".join(map(show, fields))
+    def _refresh(self) -> None:
+        now = self._clock.now()
+        self._capture(now if self._trigger_time(now) < math.inf else None)
 
     def _data(self) -> bytes:
         codes = self._codes()
@@ -244,18 +272,6 @@ class InfiniiVision(ScpiSimulator):
         return b"#8%08d" % len(codes) + codes
 
     def _codes(self) -> bytes:
-        values = self._values
         if self._mode == "run":
-            now = self._clock.now()
-            self._capture(now if self._trigger_time(now) < math.inf else None)
-        record, samples, channel = self._transfer()
-        span, offset, probe = (record.values[f"{channel}:{key}"] for key in ("RANGe", "OFFSet", "PROBe"))
-        plugged = values[":WAVeform:SOURce"] == self._signal
-        volts = record.volts()[:: samples.step] if plugged else np.zeros(len(samples), np.float32)
-        levels = np.rint(volts * (256 * probe / span) + (128 - 256 * offset / span)).clip(1, 255)
-        codes = levels.astype(np.uint8) ^ (0 if values[":WAVeform:UNSigned"] else 128)
-        if values[":WAVeform:FORMat"] == "WORD":
-            words = np.zeros((len(codes), 2), np.uint8)
-            words[:, int(values[":WAVeform:BYTeorder"] == "LSBF")] = codes
-            codes = words
-        return codes.tobytes()
+            self._refresh()
+        return self._transfer().data(self._signal)

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 from ._capture import Capture, Shot
 from ._infiniivision import InfiniiVision
-from ._scpi import ScpiError, choice, ranged, switch
+from ._infiniivision_record import Record, Transfer
+from ._scpi import Unanswered, choice, ranged, switch
 from ._specimen import require
 
 if TYPE_CHECKING:
@@ -33,7 +34,7 @@ class SegmentedInfiniiVision(InfiniiVision):
         self._catching: Capture | None = None
         self._forced: list[Shot] = []
         self._taken_with: dict[str, Any] = {}
-        self._records: dict[float, Any] = {}
+        self._records: dict[float, Record] = {}
         self._worked_out = 0
         if segments:
             self._settings = self._settings | {
@@ -82,7 +83,7 @@ class SegmentedInfiniiVision(InfiniiVision):
     def _shot(self) -> Shot:
         shots, index = self._shots(), self._values[_INDEX]
         if index > len(shots):
-            raise ScpiError(109, "No Data For Operation")
+            raise Unanswered(109, "No Data For Operation")
         return shots[index - 1]
 
     def _force(self) -> None:
@@ -103,34 +104,32 @@ class SegmentedInfiniiVision(InfiniiVision):
             self._latches.add("triggered")
         return now + 0.002 if self._holding else math.inf if self._armed else self._armed_at
 
-    def _select(self, shot: Shot) -> None:
-        """Make `shot` the record that is read. Read twice, it has the same noise."""
+    def _record_of(self, shot: Shot) -> Record:
+        """The record of `shot`. Read twice, it has the same noise."""
         if shot.time not in self._records:
             points = min(self._memory, _SHARED // self._taken_with[_COUNT])
             self._records[shot.time] = self._new_record(self._taken_with, shot.firing, points, 1)
-        self._record = self._records[shot.time]
+        return self._records[shot.time]
 
     def _blocked(self) -> bool:
         """A block of all segments is worked out over many turns, so that other instruments carry on."""
         command = self._queue[0]
         if self._values.get(_ALL) and self._segmented and command and command[0].endswith(":DATA?"):
             for shot in self._shots()[self._worked_out :][:1]:
-                self._select(shot)
-                self._record.volts()
+                self._record_of(shot).volts()
                 self._worked_out += 1
                 return True
         return super()._blocked()
 
-    def _preamble(self) -> str:
+    def _transfer_of(self, shot: Shot) -> Transfer:
+        return Transfer(self._record_of(shot), self._values, stopped=self._mode == "stop")
+
+    def _transfer(self) -> Transfer:
         if self._segmented and self._catching:
-            self._select(self._shot())
-        return super()._preamble()
+            return self._transfer_of(self._shot())
+        return super()._transfer()
 
     def _codes(self) -> bytes:
-        if not (self._segmented and self._catching):
-            return super()._codes()
-        pieces = []
-        for shot in self._shots() if self._values[_ALL] else [self._shot()]:
-            self._select(shot)
-            pieces.append(super()._codes())
-        return b"".join(pieces)
+        if self._segmented and self._catching and self._values[_ALL]:
+            return b"".join(self._transfer_of(shot).data(self._signal) for shot in self._shots())
+        return super()._codes()

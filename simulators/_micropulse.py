@@ -1,4 +1,4 @@
-"""The conventional channels of a Peak NDT MicroPulse 6 or LTPA."""
+"""The conventional channels of a Peak NDT MicroPulse 5, 6 or LTPA."""
 
 from functools import partial
 from typing import TYPE_CHECKING
@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ._acoustics_receiver import SATURATION
-from ._micropulse_wire import CONFLICT, Command, MicroPulseUnit, Refused
+from ._micropulse_wire import BUFFER, CONFLICT, Command, MicroPulseUnit, Refused
 from ._specimen import Excitation, require
 
 if TYPE_CHECKING:
@@ -19,32 +19,44 @@ _FILTERS = {
     n: (centre / 1.41, centre * 1.41) for n, centre in {1: 1, 2: 2, 3: 4, 4: 5, 5: 10, 8: 0.5}.items()
 }
 _FILTERS |= {6: (2.5, 18), 7: (0.75, 12), 9: (0.8, 8), 10: (3, 15), 11: (3, 22), 12: (3, 25)}
+_MP5_OHMS = (660.0, 458.0, 220.0, 149.0, 102.0, 82.0, 63.0, 51.0)
+_MP5_FILTERS = _FILTERS | {11: (3, 25), 12: (3, 30)}
+_VOLTS = {"mp5": range(50, 301, 50), "mp6": range(50, 301, 25), "ltpa": range(50, 201, 25)}
 
 
 class MicroPulse(MicroPulseUnit):
     """It starts with rectified 8-bit samples. The receiver's saturation is the converter's full scale.
 
     Args:
-        unit: "mp6", or "ltpa", whose conventional channels are dead until they are enabled.
+        unit: "mp6", "mp5", or "ltpa", whose conventional channels are dead until they are enabled.
         channel: The connector that the probe is plugged into.
+        buffer: The unsent bytes at which `STR` stops.
     """
 
-    def __init__(self, tank: "VirtualTank", *, unit: str = "mp6", channel: int = 1) -> None:
-        super().__init__(tank, unit, _CHANNELS, 0)
+    def __init__(
+        self, tank: "VirtualTank", *, unit: str = "mp6", channel: int = 1, buffer: int = BUFFER
+    ) -> None:
+        super().__init__(tank, unit, _CHANNELS, 0, buffer)
         require("channel", channel, least=1, most=_CHANNELS)
         self._probe = channel
         test, connector = range(256), range(1, _CHANNELS + 1)
+        widths = {*range(8), *range(16, 503 if unit == "mp5" else 1011, 2)}
+        self._ohms = _MP5_OHMS if unit == "mp5" else _OHMS
+        self._filters = _MP5_FILTERS if unit == "mp5" else _FILTERS
         self._commands |= {
             "FEAT": Command(lambda *values: setattr(self, "_awake", values[1]), [[2], [0, 1], [0], [0]]),
             "NUM": Command(lambda count: setattr(self, "_count", count), [range(1, 256)]),
-            "PSV": Command(self._set_voltage, [connector, range(50, 201 if unit == "ltpa" else 301, 25)]),
-            "PDW": Command(self._set_damping, [connector, range(8), {*range(8), *range(16, 1011, 2)}]),
+            "PSV": Command(self._set_voltage, [connector, _VOLTS[unit]]),
+            "PDW": Command(self._set_damping, [range(_CHANNELS + 1), range(8), widths]),
+            "ETM": Command(lambda *_: None, [test, [0]]),
             "GAT": Command(self._set_gate, [test, range(96001), range(96001)]),
             "CAL": Command(lambda n: self._fire(self._numbers(n), ending=not n), [test]),
             "STP": Command(lambda n: self._repeat(self._numbers(n), buffered=False), [test]),
             "STR": Command(lambda n: self._repeat(self._numbers(n), buffered=True), [test]),
             "AMP": Command(
-                lambda n, mode, k=0: self._set(("mode", "doublings"), n, mode, k), [test, [3], range(9)], 1
+                lambda n, mode, k=0, _=0: self._set(("mode", "doublings"), n, mode, k),
+                [test, [3], range(9), [0]],
+                2,
             ),
             "FRQ": Command(lambda n, f, _: self._set(("filter",), n, f), [test, _FILTERS, range(1, 12)]),
         }
@@ -79,15 +91,16 @@ class MicroPulse(MicroPulseUnit):
         self._volts[connector] = volts
 
     def _set_damping(self, connector: int, step: int, width: int) -> None:
-        self._damping[connector] = step
+        for each in [connector] if connector else range(1, _CHANNELS + 1):
+            self._damping[each] = step
 
     def _excitation(self, number: int) -> Excitation:
         test = self._test(number)
-        high_pass, low_pass = _FILTERS[test.filter]
+        high_pass, low_pass = self._filters[test.filter]
         return Excitation(
             on=bool(self._awake) and test.sender == test.receiver == self._probe,
             voltage=float(self._volts.get(test.sender, 100)),
-            damping=_OHMS[self._damping.get(test.sender, 0)],
+            damping=self._ohms[self._damping.get(test.sender, 0)],
             gain=test.gain / 4,
             high_pass=1e6 * high_pass,
             low_pass=1e6 * low_pass,

@@ -1,4 +1,4 @@
-"""The phased-array channels of a Peak NDT MicroPulse 6 or LTPA."""
+"""The phased-array channels of a Peak NDT MicroPulse 5, 6 or LTPA."""
 
 from dataclasses import replace
 from functools import partial
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ._acoustics import Acoustics
 from ._acoustics_receiver import SATURATION
 from ._array_acoustics import ArrayAcoustics, Recording
-from ._micropulse_wire import CONFLICT, Command, MicroPulseUnit, Order, Refused
+from ._micropulse_wire import BUFFER, CONFLICT, Command, MicroPulseUnit, Order, Refused
 from ._specimen import ArrayTransducer, Excitation, require
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ class MicroPulseArray(MicroPulseUnit):
     If the tank's probe is not an array, a 5 MHz one of 64 elements at a pitch of 0.6 mm stands in for it.
 
     Args:
-        unit: "mp6" or "ltpa".
+        unit: "mp6", "mp5" or "ltpa".
         channels: How many it has; by default 128, or as many as a larger probe needs.
         base: What its messages call the first channel, 0 or 1.
     """
@@ -51,7 +51,7 @@ class MicroPulseArray(MicroPulseUnit):
         require("channels", channels, least=1, most=1024)
         if channels % 1 or base not in (0, 1):
             raise ValueError(f"channels must be whole and base 0 or 1, unlike {channels} and {base}")
-        super().__init__(tank, unit, 2, int(channels))
+        super().__init__(tank, unit, 2, int(channels), BUFFER)
         self._base = int(base)
         self._known: dict[tuple[tuple[float, ...], Recording, Law], NDArray[np.float32]] = {}
         channel, entry = range(1, int(channels) + 1), range(int(channels) + 1)
@@ -74,13 +74,13 @@ class MicroPulseArray(MicroPulseUnit):
             ("GAT", ("gate",), [range(96001), range(96001)], 0),
             ("DLY", ("shift",), [range(20001)], 0),
             ("AWF", ("waveform",), [range(4)], 0),
-            ("AMP", ("mode", "doublings"), [(_SUMMED, _EACH), range(9)], 1),
+            ("AMP", ("mode", "doublings"), [(_SUMMED, _EACH), range(9), [0]], 2),
             ("FRQ", ("filter",), [_FILTERS, range(1, 12)], 0),
         ):
-            for suffix, numbers in (("", _TESTS), ("S", _SWEEPS)):
-                self._commands[mnemonic + suffix] = Command(
-                    partial(self._set, names), [numbers, *allowed], optional
-                )
+            one = partial(self._set_test, names)
+            self._commands[mnemonic] = Command(one, [{0, *_TESTS}, *allowed], optional)
+            self._commands[f"{mnemonic}S"] = Command(partial(self._set, names), [_SWEEPS, *allowed], optional)
+        self._commands["ETMS"] = Command(lambda *_: None, [_SWEEPS, [0]])
 
     def _clear(self) -> None:
         self._volts = self._width = 100
@@ -110,6 +110,10 @@ class MicroPulseArray(MicroPulseUnit):
 
     def _define(self, sweep: int, *tests: int) -> None:
         self._sweeps[sweep] = tests
+
+    def _set_test(self, names: tuple[str, ...], number: int, *values: int) -> None:
+        if number:  # 0 means the conventional tests, and this unit fires none
+            self._set(names, number, *values)
 
     def _set(self, names: tuple[str, ...], number: int, *values: int) -> None:
         """Change a test, the tests now in a sweep, or with 0 those of all sweeps."""

@@ -6,7 +6,7 @@ from abc import abstractmethod
 from collections import deque
 from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import dataclass, replace
-from time import monotonic
+from time import perf_counter
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -14,15 +14,16 @@ from numpy.typing import NDArray
 
 from ._capture import Capture
 from ._server import Simulator
-from ._specimen import Excitation
+from ._specimen import Excitation, require
 
 if TYPE_CHECKING:
     from ._tank import VirtualTank
 
 CONFLICT, UNKNOWN, OUT_OF_RANGE = range(3)
-_MODELS = {"mp6": 5, "ltpa": 3}
-_RATES = (10, 25, 50, 100)
+_MODELS = {"mp6": 5, "ltpa": 3, "mp5": 0}
+_RATES, _LEGACY_RATES = (10, 25, 50, 100), (40, 80)
 _HEADER = 8
+BUFFER = 64_000_000  # bytes; the real size differs by model
 _CATCHING_UP = 0.25  # real seconds spent on overdue firings; after that the rate falls below the PRF
 
 
@@ -92,8 +93,10 @@ class Test:
 class MicroPulseUnit(Simulator):
     """Subclasses add their `_commands`, queue tests with `_fire`, and say what each gives in `_echoes`."""
 
-    def __init__(self, tank: "VirtualTank", unit: str, conventional: int, array: int) -> None:
+    def __init__(self, tank: "VirtualTank", unit: str, conventional: int, array: int, buffer: int) -> None:
         super().__init__(tank)
+        require("buffer", buffer, "bytes", least=1)
+        self._buffer = buffer
         if unit not in _MODELS:
             raise ValueError(f"unit must be one of {', '.join(_MODELS)}, not {unit!r}")
         self._unit, self._channels = unit, (conventional, array)
@@ -104,15 +107,17 @@ class MicroPulseUnit(Simulator):
         self._capture: Capture | None = None
         self._ending = self._buffered = self._busy = False
         self._fired = -math.inf
+        rates = _RATES if unit == "ltpa" else _RATES + _LEGACY_RATES
+        highest_prf = 20000 if unit == "mp5" else 55000
         self._commands = {
-            "RST": Command(self._restart, [_RATES], 1),
-            "SRST": Command(self._restart, [(0, *_RATES)], 1),
+            "RST": Command(self._restart, [rates], 1),
+            "SRST": Command(self._restart, [(0, *rates)], 1),
             "STS": Command(lambda _: self._send(self._identity()), [[-1]]),
             "STA": Command(self._status, [range(256)], 1),
-            "STX": Command(self._stop, [[1]], 1),
+            "STX": Command(self._stop) if unit == "mp5" else Command(self._stop, [[1]], 1),
             "ECON": Command(lambda *values: setattr(self, "_verbose", values[1]), [[0], [0, 1], [0], [0]]),
             "DOF": Command(lambda value: setattr(self, "_format", value), [[1, 4]]),
-            "PRF": Command(lambda value: setattr(self, "_prf", value), [range(1, 55001)]),
+            "PRF": Command(lambda value: setattr(self, "_prf", value), [range(1, highest_prf + 1)]),
         }
 
     @abstractmethod
@@ -225,9 +230,9 @@ class MicroPulseUnit(Simulator):
 
     def _fire_until(self, now: float) -> float:
         """Make the firings that are due, and return the time of the next."""
-        began, held = monotonic(), not self._port.connected or bool(self._outbox and not self._buffered)
+        began, held = perf_counter(), not self._port.connected or bool(self._outbox and not self._buffered)
         while self._firings:
-            if self._repeated and (held or monotonic() > began + _CATCHING_UP):
+            if self._repeated and (held or perf_counter() > began + _CATCHING_UP):
                 self._fired = now
             due = self._fired + 2 ** self._test(self._firings[0]).doublings / self._prf
             if not self._repeated:
@@ -244,7 +249,13 @@ class MicroPulseUnit(Simulator):
                 elif self._repeated and self._buffered:
                     self._status()
                 self._firings.extend(self._repeated)
+                if self._repeated and self._buffered and self._unsent() > self._buffer:
+                    self._stop()
+                    self._show()
         return math.inf
+
+    def _unsent(self) -> int:
+        return sum(len(data) for _, data in self._outbox)
 
     def _a_scans(
         self, number: int, signals: NDArray[np.float32], sweep: int = 0, channels: Sequence[int] = (0,)

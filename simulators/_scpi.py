@@ -17,6 +17,10 @@ class ScpiError(Exception):
     """Raised with a code and a text, which go to the error queue."""
 
 
+class Unanswered(ScpiError):
+    """An error after which nothing of its message is answered."""
+
+
 def short(keyword: str) -> str:
     """The short form of a keyword written like "CHANnel1"."""
     return re.sub("[a-z]", "", keyword)
@@ -113,6 +117,14 @@ class ScpiSimulator(Simulator):
                     raise ValueError(f"{header} {argument}: {error.args[1]}") from None
         self._port.wake()
 
+    def device_clear(self) -> None:
+        """Free a blocked parser and drop unread input and output, as USB, GPIB, VXI-11 and HiSLIP can."""
+        with self._tank._lock:
+            self._clear_device()
+            self._inbox.clear()
+            self._outbox.clear()
+        self._port.wake()
+
     def setting(self, header: str) -> Any:
         """The present value of a setting, such as ":TIM:RANG"."""
         with self._tank._lock:
@@ -130,11 +142,15 @@ class ScpiSimulator(Simulator):
 
     def _power_up(self) -> None:
         self._errors.clear()
-        self._client_arrived()
+        self._clear_device()
         self._reset()
 
     def _client_arrived(self) -> None:
-        self._input, self._answers = b"", []
+        self._clear_device()
+
+    def _clear_device(self) -> None:
+        self._input = b""
+        self._answers = []
         self._queue.clear()
 
     def _receive(self, data: bytes) -> None:
@@ -155,6 +171,10 @@ class ScpiSimulator(Simulator):
             except ScpiError as error:
                 if len(self._errors) < 30:
                     self._errors.append(error.args if len(self._errors) < 29 else (-350, "Queue overflow"))
+                if isinstance(error, Unanswered):
+                    self._answers = []
+                    while self._queue[0] is not None:
+                        self._queue.popleft()
             else:
                 if command[0].endswith("?"):
                     self._answers.append(answer if isinstance(answer, bytes) else show(answer).encode())

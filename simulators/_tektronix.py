@@ -15,7 +15,6 @@ if TYPE_CHECKING:
 _CHANNELS = [f"CH{number}" for number in range(1, 5)]
 _RATES = [step * 10.0**power for power in range(3, 10) for step in (1.25, 2.5, 3.125, 6.25)]
 _SYNC = 3.0  # V, the height of the pulser's sync pulse
-_PREAMBLE = ("NR_Pt", "XINcr", "XZEro", "PT_Off", "YMUlt", "YOFf", "YZEro", "BYT_Nr", "BN_Fmt", "BYT_Or")
 _ANY = ranged(0.0, -math.inf, math.inf).parse
 _WORDS = {
     ":HORizontal:MODe": ("AUTO", "MANual"),
@@ -34,6 +33,10 @@ def _clamped(default: float, lowest: float, highest: float, digits: int = 15) ->
     """A number that is brought into range without a word."""
     inside = ranged(default, lowest, highest, digits).parse
     return Setting(default, lambda text: inside(str(min(max(_ANY(text), lowest), highest))))
+
+
+def _show(value: Any) -> str:
+    return f"{value:.6E}" if isinstance(value, float) else str(value)
 
 
 _SETTINGS = {header: choice(*words) for header, words in _WORDS.items()} | {
@@ -61,6 +64,9 @@ for _channel in _CHANNELS:
     _SETTINGS[f":{_channel}:POSition"] = _clamped(0.0, -5, 5)
     _SETTINGS[f":{_channel}:OFFSet"] = _clamped(0.0, -10, 10)
     _SETTINGS[f":{_channel}:TERmination"] = ranged(1e6, 50, 1e6)
+    _SETTINGS[f":{_channel}:COUPling"] = choice("DC", "AC")
+    _SETTINGS[f":{_channel}:BANdwidth"] = _clamped(1e9, 20e6, 1e9)
+    _SETTINGS[f":{_channel}:INVert"] = switch(0)
     _SETTINGS[f":TRIGger:A:LEVel:{_channel}"] = _clamped(0.0, -50, 50, digits=3)
 
 
@@ -109,9 +115,18 @@ class Tektronix(ScpiSimulator):
             ":TRIGger:STATE?": lambda _: self._polled(self._trigger_state()),
             ":HORizontal:FASTframe:MAXFRames?": lambda _: self._most_frames(),
             ":HORizontal:FASTframe:TIMEStamp:ALL?": lambda _: self._record.stamps(),
+            ":HORizontal:FASTframe:XZEro:ALL?": lambda _: self._record.remainders(),
+            ":HORizontal:SCAle?": lambda _: self._values[LENGTH] / self._values[RATE] / 10,
+            ":HORizontal:SAMPLERate?": lambda _: self._values[RATE],
+            ":HORizontal:MAIn:UNIts?": lambda _: '"s"',
+            ":ETHERnet:NAME?": lambda _: '"MSO54B-SIMULATED"',
+            ":WFMOutpre?": lambda _: self._whole_preamble(),
             ":CURVe?": lambda _: self._curve(),
         }
-        for name in _PREAMBLE:
+
+    def _power_up(self) -> None:
+        super()._power_up()
+        for name in self._record.preamble(self._values):
             self._commands[f":WFMOutpre:{name}?"] = partial(self._field, name)
 
     def _execute(self, header: str, argument: str) -> Any:
@@ -127,8 +142,10 @@ class Tektronix(ScpiSimulator):
         if known in _WORDS or known == ":TRIGger:STATE":
             answer = spell(next((word for word in _WORDS.get(known, ()) if short(word) == answer), answer))
         if not isinstance(answer, bytes):
-            answer = (f"{answer:.6E}" if isinstance(answer, float) else str(answer)).encode()
-        return f"{spell(known)} ".encode() * (values[":HEADer"] and known[0] != "*") + answer
+            answer = _show(answer).encode()
+        if values[":HEADer"] and known[0] != "*" and known != ":WFMOutpre":
+            return f"{spell(known)} ".encode() + answer
+        return answer
 
     def _release_events(self) -> int:
         self._events = [(abs(code), text) for code, text in self._errors]
@@ -230,6 +247,14 @@ class Tektronix(ScpiSimulator):
 
     def _field(self, name: str, argument: str) -> Any:
         return self._record.preamble(self._values)[name]
+
+    def _whole_preamble(self) -> str:
+        fields = self._record.preamble(self._values)
+        if not self._values[":HEADer"]:
+            return ";".join(map(_show, fields.values()))
+        spell = str.upper if self._values[":VERBose"] else short
+        named = (f"{spell(name)} {_show(value)}" for name, value in fields.items())
+        return f"{spell(':WFMOutpre')}:{';'.join(named)}"
 
     def _curve(self) -> bytes:
         if self._running and not self._sequence:

@@ -50,30 +50,44 @@ class Record:
         scale, position, offset = (self._taken[f":{source}:{key}"] for key in ("SCAle", "POSition", "OFFSet"))
         unsigned, step = "RP" in encoding, scale / _CODES[width]
         return {
+            "BYT_Nr": width,
+            "BIT_Nr": 8 * width,
+            "ENCdg": "BINARY",
+            "BN_Fmt": "RP" if unsigned else "RI",
+            "BYT_Or": "LSB" if encoding[0] == "S" else "MSB",
+            "WFId": f'"{source.title()}, {self._taken[LENGTH]} points, Sample mode"',
             "NR_Pt": part.stop - part.start,
+            "PT_Fmt": "Y",
+            "XUNit": '"s"',
             "XINcr": 1 / self._taken[RATE],
             "XZEro": self._remainders[-1],
             "PT_Off": self._trigger - part.start,
+            "YUNit": '"V"',
             "YMUlt": step,
             "YOFf": 0.0,
             "YZEro": offset - position * scale - unsigned * 256**width / 2 * step,
-            "BYT_Nr": width,
-            "BN_Fmt": "RP" if unsigned else "RI",
-            "BYT_Or": "LSB" if encoding[0] == "S" else "MSB",
         }
 
     def curve(self, values: dict[str, Any], signal: str) -> bytes:
-        """The block of the chosen frames, end to end. Only the channel `signal` has anything on it."""
+        """A block for each chosen frame, joined by ";". Only the channel `signal` has anything on it."""
         form, part, frames = self.preamble(values), self._part(values), self._frames
         first = min(values[":DATa:FRAMESTARt"], len(frames))
         order, sign = "<" if form["BYT_Or"] == "LSB" else ">", "u" if form["BN_Fmt"] == "RP" else "i"
         kind = np.dtype(f"{order}{sign}{form['BYT_Nr']}")
-        step, limits, data = 16 if kind.itemsize == 2 else 1, np.iinfo(kind), bytearray()
+        step = 16 if kind.itemsize == 2 else 1
+        limits = np.iinfo(kind)
+        gain = -1 if self._taken[f":{signal}:INVert"] else 1
+        blocks = []
         for frame in frames[first - 1 : max(first, values[":DATa:FRAMESTOP"])]:
-            volts = frame()[part] * (values[":DATa:SOUrce"] == signal)
+            volts = frame()[part] * (gain if values[":DATa:SOUrce"] == signal else 0)
             codes = step * np.rint((volts - form["YZEro"]) / (form["YMUlt"] * step))
-            data += codes.clip(limits.min, limits.max + 1 - step).astype(kind).tobytes()
-        return b"#%d%d" % (len(str(len(data))), len(data)) + data
+            data = codes.clip(limits.min, limits.max + 1 - step).astype(kind).tobytes()
+            blocks.append(b"#%d%d" % (len(str(len(data))), len(data)) + data)
+        return b";".join(blocks)
+
+    def remainders(self) -> str:
+        """The time from each frame's trigger to the sample after it."""
+        return ",".join(f'"{number}: {time:.4E}"' for number, time in enumerate(self._remainders, 1))
 
     def stamps(self) -> str:
         """The date and time of each frame, to a picosecond."""

@@ -50,12 +50,10 @@ def test_volts_and_times_match_the_acoustics(bench, model, settings, wiring):
         (0, 0, 0), record.delay, 1 / record.rate, record.samples, replace(tank.pulser, on=True)
     )
     truth *= 32768 * record.scale / 2 if model == "micropulse" else 1  # its full scale is the receiver's 2 V
-    # A Tektronix trigger falls up to 2 ns either side of its mean place between two samples.
-    jitter = 2e-9 * np.abs(np.diff(truth)).max() * record.rate * (model == "tektronix")
     for _ in range(2):
         codes = digitizer.acquire()
         assert codes.dtype == np.int16 and np.abs(truth).max() > 0.05
-        assert np.abs(codes * record.scale + record.offset - truth).max() < 300 * record.scale + jitter
+        assert np.abs(codes * record.scale + record.offset - truth).max() < 300 * record.scale
 
 
 @pytest.mark.parametrize("model", DIGITIZERS)

@@ -124,3 +124,16 @@ def test_a_unit_that_restarted_is_set_up_again_before_it_fires(bench):
     pulser.set_enabled(False)
     pulser.set_enabled(True)
     assert tank.pulser.on and tank.pulser.voltage == 100 and unit.panel_locked
+
+
+def test_closing_unlocks_the_panel_even_if_switching_off_fails(bench, monkeypatch):
+    simulator = bench.tank().serve("dpr300")
+    pulser = bench.connect("dpr300", simulator)
+
+    def refuse(enabled):
+        raise ProtocolError("no")
+
+    monkeypatch.setattr(pulser, "set_enabled", refuse)
+    with pytest.raises(ProtocolError):
+        pulser.close()
+    assert not simulator.panel_locked

@@ -7,11 +7,16 @@ from echotank.drivers import (
     Record,
     connect,
 )
-from echotank.drivers._window import Window
+from echotank.drivers._infiniivision import InfiniiVision, signed
+from echotank.drivers._window import Window, shifted
 from support.wire import Script
 
 ARM = b":STOP;*OPC?;:AER?;:TER?;:SING;:AER?;:OPER:COND?;:TER?\n"
 POLL = b":AER?;:OPER:COND?;:TER?\n"
+KNOBS = (
+    b"*OPC?;:TRIG:MODE?;:TRIG:SOUR?;:TRIG:EDGE:SLOP?;:TRIG:EDGE:LEV?;"
+    b":CHAN1:COUP?;:CHAN1:IMP?;:CHAN1:BWL?;:CHAN1:INV?\n"
+)
 
 
 def change(commands):
@@ -30,7 +35,7 @@ def test_bytes_of_a_session(terminator):
         ":ACQ:MODE RTIM;:ACQ:TYPE NORM",
         ":TIM:MODE MAIN;:TIM:REF CENT",
         ":WAV:FORM WORD;:WAV:BYT LSBF;:WAV:UNS 1",
-        ":WAV:POIN:MODE RAW;:WAV:POIN MAX",
+        ":WAV:POIN:MODE RAW",
         ":CHAN1:RANG 2.020000E+00;:CHAN1:OFFS 0",
         ":TIM:RANG 3.535000E-07",
         ":TIM:POS 2.002500000E-05",
@@ -52,6 +57,7 @@ def test_bytes_of_a_session(terminator):
         (b":TRIG:FORC;" + POLL, b"+0;+0;+0\n"),
         (b":WAV:POIN MAX;:WAV:PRE?\n", preamble.replace(b"E-04", b"E-03")),  # stale
         *2 * [(b":WAV:POIN MAX;:WAV:PRE?\n", preamble)],
+        *2 * [(KNOBS, b"1;EDGE;EXT;POS;+1.0E+00;DC;ONEM;0;0\n")],
         *shot,
         *shot,
         (f":STOP;{restore};*OPC?;:RUN\n".encode(), b"1\n"),
@@ -76,3 +82,24 @@ def test_decimation_keeps_the_band_and_removes_what_would_alias(frequency, gain)
     raw = 20000 * np.cos(2 * np.pi * frequency * 0.125 * np.arange(4000), dtype=np.float32)[window.span]
     codes = window.reduce(raw, np.zeros(raw.size, bool), (-32512, 32512))
     assert codes == pytest.approx(gain * 20000 * np.cos(2 * np.pi * frequency * np.arange(200, 300)), abs=30)
+
+
+def test_code_0_is_a_hole_and_0001_and_ffff_are_saturated():
+    with pytest.raises(ProtocolError, match="holes"):
+        signed(np.frombuffer(b"\x00\x80\x00\x00", "<u2"))
+    low, middle, high = signed(np.frombuffer(b"\x01\x00\x00\x80\xff\xff", "<u2"))
+    assert low <= InfiniiVision._CLIP[0] < middle == 0 < InfiniiVision._CLIP[1] <= high
+
+
+@pytest.mark.parametrize("late", [-1.5, -0.5, 0.3, 0.5])
+@pytest.mark.parametrize("frequency", [0.02, 0.3])
+def test_a_late_record_is_moved_back_and_keeps_its_saturation(late, frequency):
+    def wave(times):
+        return 20000 * np.cos(2 * np.pi * frequency * times)
+
+    codes = wave(np.arange(100) + late).round().astype(np.int16)
+    assert shifted(codes, slice(10, 90), late, (-32000, 32000)) == pytest.approx(
+        wave(np.arange(10, 90)), abs=60
+    )
+    codes[50] = 32767
+    assert shifted(codes, slice(10, 90), late, (-32000, 32000))[40] == 32767

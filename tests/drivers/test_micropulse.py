@@ -162,3 +162,12 @@ def test_an_a_scan_that_goes_missing_spoils_the_capture(bench):
     until(lambda: simulator.struck)
     with pytest.raises(ProtocolError, match=r"fired \d+ times but sent"):
         unit.read_segments()
+
+
+def test_firing_that_stops_on_a_full_buffer_is_an_error(bench):
+    tank = bench.tank()
+    unit = firing(bench, tank, "micropulse", tank.serve("micropulse", buffer=20))
+    unit.configure(SHORT)
+    unit.arm(100)
+    with pytest.raises(ProtocolError, match=r"stopped after 1 firings.*buffer is full"):
+        until(lambda: unit.captured() > 1)

@@ -14,6 +14,10 @@ PREAMBLE = (
     ":WFMO:NR_P?;:WFMO:XIN?;:WFMO:XZE?;:WFMO:PT_O?;:WFMO:YMU?;:WFMO:YOF?;:WFMO:YZE?;"
     ":WFMO:BYT_N?;:WFMO:BN_F?;:WFMO:BYT_O?;:ACQ:MOD?;:TRIG:A:MOD?"
 )
+KNOBS = (
+    "*OPC?;:TRIG:A:TYP?;:TRIG:A:EDGE:SOU?;:TRIG:A:EDGE:SLO?;:TRIG:A:LEV:CH2?;"
+    ":CH1:COUP?;:CH1:TER?;:CH1:BAN?;:CH1:INV?"
+)
 GROUPS = [
     ":HOR:FAST:STATE 0;:ACQ:MOD SAM",
     ":ACQ:STOPA SEQ;:ACQ:SEQ:NUMSEQ 1",
@@ -63,11 +67,12 @@ def test_bytes_of_a_session():
         ask(":TRIG FORC;" + POLL, "1;0"),  # too early, so ignored
         ask(":TRIG FORC;" + POLL, "0;1"),
         *2 * [preamble("0.0E+0")],
+        *2 * [ask(KNOBS, "1;EDGE;CH2;RISE;1.0;DC;1.0E+6;1.0E+9;0")],
         ask(START + POLL, "0;0"),  # stopped by hand, with the old record still there
         ask(f"{STOP};*OPC?;*IDN?", "1;TEKTRONIX,MSO54B,C1,CF:91.1CT FV:2.0"),
         ask(START + POLL, "1;0"),
         ask(POLL, "0;1"),
-        preamble("9.9E-9", "SAM;NORM"),
+        preamble("5.0E-9", "SAM;NORM"),
         ask(":CURV?", b"#18" + curve),
         *2 * [ask(":HOR:FAST:MAXFR?", "100")],
         *change(FAST, before=":HOR:FAST:STATE 1;"),
@@ -76,8 +81,9 @@ def test_bytes_of_a_session():
         ask(FRAMES, "1"),
         *2 * [ask(f"{STOP};*OPC?;{FRAMES}", "1;2")],
         *2 * [ask(":HOR:FAST:TIMES:ALL?", '"1: 31.12.2024.23:59:59.75000","2: 01.01.2025.00:00:00.25000"')],
+        *2 * [ask(":HOR:FAST:XZE:ALL?", '"1: 5.0000E-9","2: 2.0000E-9"')],
         preamble("2.0E-9"),
-        ask(":DAT:FRAMESTAR 1;:DAT:FRAMESTOP 2;:CURV?", b"#216" + curve + bytes(8)),
+        ask(":DAT:FRAMESTAR 1;:DAT:FRAMESTOP 2;:CURV?", b"#18" + curve + b";#18" + bytes(8)),
         ask(";".join([STOP, ":HOR:FAST:STATE 0", *restore, ":HEAD 1;*OPC?;:ACQ:STATE 1"]), "1"),
     )
     with connect("tektronix", script) as scope:
@@ -96,6 +102,14 @@ def test_bytes_of_a_session():
 def test_another_instrument_is_refused():
     with pytest.raises(ProtocolError, match="RIGOL"):
         connect("tektronix", Script(*2 * [ask("*IDN?", "RIGOL,DS1054Z,1,1")]))
+
+
+@pytest.mark.parametrize(
+    "model", ["MSO24", "MDO34", "MDO3024", "MSO4104B", "MSO5204B", "DPO7254C", "TBS2104B"]
+)
+def test_a_family_that_lacks_the_commands_is_refused_by_name(model):
+    with pytest.raises(ProtocolError, match=f"4, 5 or 6 Series.*{model}"):
+        connect("tektronix", Script(*2 * [ask("*IDN?", f"TEKTRONIX,{model},C1,CF:91.1CT FV:1.0")]))
 
 
 def test_a_channel_that_the_scope_lacks_is_named(bench):
