@@ -11,6 +11,7 @@ up a measurement. An added reply says only what the earlier driver took for gran
 from collections.abc import Iterator, Mapping, Sequence
 
 from . import _axes_upgrades as axes
+from . import _scope_upgrades as scopes
 from ._transcript import Exchange, Upgrade
 
 
@@ -29,4 +30,6 @@ UPGRADES: Mapping[str, Sequence[Upgrade]] = {
     "esp301": [axes.esp_asks_for_feedback],
     "galil": [axes.galil_asks_for_encoders, axes.galil_checks_before_it_begins],
     "grbl": [axes.grbl_asks_for_startup_lines, axes.grbl_looks_before_a_sweep, axes.grbl_understands_more],
+    "infiniivision": scopes.INFINIIVISION,
+    "tektronix": scopes.TEKTRONIX,
 }
