@@ -71,10 +71,8 @@ def run_console(
     favour_the_window()
     if target is not None:
         desk.open(target, overrides)
-    room = app.primaryScreen().availableSize()
-    if screenshot is None and window.size().boundedTo(room) != window.size():
-        window.resize(window.size().boundedTo(room))
-        window.setWindowState(QtCore.Qt.WindowState.WindowMaximized)
+    if screenshot is None:
+        window.fit(app.primaryScreen().availableGeometry())
     window.show()
     for number in ending_signals():
         signal.signal(number, lambda *_: app.exit(1))

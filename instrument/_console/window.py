@@ -23,6 +23,11 @@ from .tank import Tank
 from .widgets import FAINT, Watch, column, label, row
 
 _FRAME = 33  # milliseconds
+_SIZE = QtCore.QSize(1366, 768)
+_SMALLEST = QtCore.QSize(1000, 500)  # set outright, so that no text can make the window outgrow the screen
+_FRAME_ROOM = QtCore.QSize(
+    16, 48
+)  # for the title bar and borders, whose size is unknown until they are drawn
 _WITHOUT_IMAGING = 15.0  # seconds after which a scan that has no image yet is taken to get none
 
 
@@ -47,7 +52,8 @@ class Window(QtWidgets.QMainWindow):
         self._arrange()
         self._attached, self._fired, self._picked, self._chosen = Watch(), Watch(), Watch(), Watch()
         self._stacking, self._laid_out = Watch(), Watch()
-        self.resize(1366, 768)
+        self.setMinimumSize(_SMALLEST)
+        self.resize(_SIZE)
         self._rehearse()
         self.refresh()
         self._timer = QtCore.QTimer(self, interval=_FRAME, timerType=QtCore.Qt.TimerType.PreciseTimer)
@@ -60,10 +66,19 @@ class Window(QtWidgets.QMainWindow):
         desk, scene, remote = self.desk, self.desk.scene, self.desk.remote
         if remote is not None and remote.running:
             begun = scene.layout is not None and scene.progress.get("imaged", 0) > 0
-            return begun or time.monotonic() - self._opened > _WITHOUT_IMAGING
+            return begun or bool(desk.imaging_fault) or time.monotonic() - self._opened > _WITHOUT_IMAGING
         if desk.shown is not None:
             return scene.complete and self.indications.current and not (scene.fetching or self.ascan.pending)
         return not desk.opening and (remote is None or (remote.idle and remote.in_step))
+
+    def fit(self, room: QtCore.QRect) -> None:
+        """Before showing: keep the whole window, frame included, inside the screen's free ``room``."""
+        inside = room.size() - _FRAME_ROOM
+        if self.size().boundedTo(inside) != self.size():
+            self.setMinimumSize(_SMALLEST.boundedTo(inside))
+            self.resize(self.size().boundedTo(inside))
+            self.move(room.topLeft())
+            self.setWindowState(QtCore.Qt.WindowState.WindowMaximized)
 
     def refresh(self) -> None:
         desk = self.desk
@@ -130,9 +145,9 @@ class Window(QtWidgets.QMainWindow):
         views.addWidget(below)
         self._views = views
         self.setCentralWidget(centre := QtWidgets.QWidget())
-        column(centre, self.controls, self.problem, self.warning, row(self.side, views), margin=5).setStretch(
-            3, 1
-        )
+        # Notices take their room from the foot of the views, where they can push no button aside.
+        column(right := QtWidgets.QWidget(), views, self.problem, self.warning).setStretch(0, 1)
+        column(centre, self.controls, row(self.side, right), margin=5).setStretch(1, 1)
         self.setStatusBar(self.status)
         self._pages.currentChanged.connect(self._share_height)
 
@@ -147,10 +162,12 @@ class Window(QtWidgets.QMainWindow):
             plane.show_picture(None, None, -40)
 
     def _offer_shots(self, stack: bool) -> None:
-        """A stack has shots to choose, and no gates."""
-        self.side.setTabVisible(self.side.indexOf(self._shot_page), stack)
-        self.side.setTabVisible(self.side.indexOf(self._gate_page), not stack)
-        self.side.setCurrentIndex(self.side.indexOf(self._shot_page) if stack else 0)
+        """A stack has shots to choose, and no gates. The page that fires is never turned to unasked."""
+        come, gone = (self._shot_page, self._gate_page) if stack else (self._gate_page, self._shot_page)
+        self.side.setTabVisible(self.side.indexOf(come), True)
+        if stack or self.side.currentWidget() is gone:
+            self.side.setCurrentWidget(come)
+        self.side.setTabVisible(self.side.indexOf(gone), False)
 
     def _share_height(self) -> None:
         self._views.setSizes([5000, 5000] if self.desk.setting_up else [7400, 2600])
