@@ -30,6 +30,7 @@ class ImagingSupervisor:
         report: Callable[[dict[str, Any]], None],
         failed: Callable[[str], None],
     ) -> None:
+        self._address = address
         self._failed = failed
         self._arguments = ["serve", address, f"--out={folder}", "--json", "--child"]
         self._arguments += [f"--{name}={value}" for name, value in flags.items() if value is not None]
@@ -93,7 +94,7 @@ class ImagingSupervisor:
                     last_words = text.strip() or last_words
                     continue
                 if event.get("event") == "error":
-                    self._failure = event["message"]
+                    self._failure = event["message"].removeprefix(f"{self._address}: ")
                 elif event.get("event") != "stream":
                     self._report(event)
             process.wait()
