@@ -10,7 +10,7 @@ _TABLES: dict[str, dict[str, Any]] = {
     "rig.axes": {"homing": "switches"},
     "rig.pulser": {**_FIRING, "voltage": "200 V", "energy": 0, "damping": "50 ohm"},
     "rig.digitizer": {"range": "1 V", "averages": 1},
-    "rig.array": {**_FIRING, "voltage": "100 V", "pulse_width": "100 ns", "averages": 1, "first_channel": 1},
+    "rig.array": {**_FIRING, "voltage": "100 V", "pulse_width": "0.1 us", "averages": 1, "first_channel": 1},
     "part": {"wave": "acoustic", "layers.grain": 0.0, "shapes.void": False},
     "firing": {"kind": "full-matrix"},
     "scan": {"pattern": "serpentine", "mode": "stepped", "trigger": "auto", "frames": 1},
