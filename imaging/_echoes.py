@@ -9,16 +9,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._filters import analytic, as_traces, some_traces
 from ._model import ImagingWarning, Reference, Timebase
+from ._transmit import ABOVE_NOISE, listening_from, period, quiet_level
 
-ABOVE_NOISE = 12.0  # an echo exceeds the quiet level by this factor: about 7 standard deviations of noise
 STRONG = 0.3  # a front wall reaches this fraction of the strongest echo in its trace
 EARLY = 0.95  # a wall is looked for from this fraction of its stated arrival time
+_LATE = 10  # cycles after its stated arrival by which a wall's echo has begun
 NO_ECHO = "no wall echo stands out of the noise; move the time window over it, or raise the gain"
-
-
-def quiet_level(envelopes: NDArray[np.floating]) -> NDArray[np.floating]:
-    """The level (..., 1) of each envelope between its echoes."""
-    return np.asarray(np.quantile(envelopes, 0.15, axis=-1, keepdims=True))
 
 
 def strong_echoes(
@@ -26,7 +22,7 @@ def strong_echoes(
 ) -> NDArray[np.bool_]:
     """Which samples of traces (n, t) with these envelopes, from ``after`` on, belong to a strong echo.
 
-    An echo already under way at the start of the trace, such as the transmit pulse, does not count.
+    An echo already under way at the start of the trace does not count.
     """
     quiet = quiet_level(envelopes)
     calm = envelopes <= np.maximum(3 * quiet, 0.05 * envelopes.max(axis=1, keepdims=True))
@@ -61,12 +57,6 @@ def pulse_extent(envelope: NDArray[np.floating], rising: int) -> tuple[float, in
     # The line through the rising edge at 20% and 50% meets zero at the onset.
     low, high = crossing(0.2), crossing(0.5)
     return low - (high - low) * 2 / 3, peak, end
-
-
-def period(signals: NDArray[np.complexfloating]) -> float:
-    """The carrier period of analytic signals (..., t), in samples."""
-    turn = abs(np.angle(np.sum(signals[..., 1:] * np.conj(signals[..., :-1]))))
-    return 2 * math.pi / max(float(turn), 2 * math.pi / signals.shape[-1])
 
 
 def aligned(pulses: NDArray[np.inexact], late: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -109,11 +99,20 @@ def reference_echo(traces: ArrayLike, timebase: Timebase, arrival: float | None 
     raw = some_traces(as_traces(traces, timebase), 256)
     signals = analytic(raw)
     envelopes = np.abs(signals)
-    after = 0 if arrival is None else int((EARLY * arrival - timebase.delay) * timebase.rate)
+    if arrival is None:
+        after = listening_from(signals, timebase)
+    else:
+        due = int((EARLY * arrival - timebase.delay) * timebase.rate)
+        after = max(due, listening_from(signals, timebase, arrival / 2))
     strong = strong_echoes(raw, envelopes, after=after)
     rising, found = strong.argmax(axis=1), np.flatnonzero(strong.any(axis=1))
     if not found.size:
         raise ValueError(NO_ECHO)
+    if arrival is not None:  # beside the part, the first echo is a later one: the floor's
+        cycle = period(np.where(strong, signals, 0))
+        on_time = found[rising[found] < (arrival - timebase.delay) * timebase.rate + _LATE * cycle]
+        if 0.1 * found.size < on_time.size < 0.5 * found.size:
+            found = on_time
     strength = np.array([envelopes[row, pulse_extent(envelopes[row], rising[row])[1]] for row in found])
     found = found[strength >= 0.25 * np.quantile(strength, 0.8)]
     typical = found[np.argsort(rising[found])[found.size // 2]]

@@ -10,6 +10,7 @@ import scipy  # its submodules load on first use
 from numpy.typing import ArrayLike, NDArray
 
 from ._model import Reference, Timebase
+from ._transmit import listening_from
 
 Band = tuple[float, float]
 
@@ -129,9 +130,15 @@ def envelope(traces: ArrayLike) -> NDArray[np.float32]:
 
 
 def estimate_band(traces: ArrayLike, timebase: Timebase) -> Band:
-    """The band, in Hz, in which the echoes are within 20 dB of their spectral peak and above the noise."""
+    """The band, in Hz, in which the echoes are within 20 dB of their spectral peak and above the noise.
+
+    The transmit pulse is left out.
+    """
     array = as_traces(traces, timebase)
     rows = some_traces(array, 256)
+    first_heard = listening_from(analytic(rows), timebase)
+    if timebase.samples - first_heard > 32:
+        rows = rows[:, first_heard:]
     size = fast_size(max(timebase.samples, 256))
     power = np.mean(np.abs(scipy.fft.rfft(centred(rows), size)).astype(np.float64) ** 2, axis=0)
     if not power.any():

@@ -17,6 +17,7 @@ Samples = NDArray[np.float32]
 
 _OK, _UNSCANNED, _NO_ECHO, _SATURATED = (int(flag) for flag in Flag)
 _LONGEST_HALF_CYCLE = 256
+_FEWEST_QUIET = 8  # samples from which an offset is taken
 # Nothing here allocates, and without reference counting the loop compiles and runs faster.
 _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
@@ -25,6 +26,7 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": False,
 }
 _helper = njit(no_cpython_wrapper=True, **_OPTIONS)
+_summing = njit(no_cpython_wrapper=True, **_OPTIONS | {"fastmath": {"contract", "reassoc"}})
 
 
 @_helper
@@ -45,6 +47,46 @@ def _first(values: Samples, level: float) -> int:
     while abs(values[i]) < level:
         i += 1
     return i
+
+
+@_summing
+def _near(values: Samples, centre: float, reach: float) -> tuple[float, float, float]:
+    """Of the values within ``reach`` of ``centre``: their mean, mean distance from it, and number."""
+    total = distance = count = np.float32(0)
+    for i in range(values.size):
+        away = values[i] - np.float32(centre)
+        inside = np.float32(abs(away) <= np.float32(reach))
+        total += inside * away
+        distance += inside * abs(away)
+        count += inside
+    counted = max(np.float64(count), 1.0)
+    return centre + total / counted, distance / counted, counted
+
+
+@_helper
+def _baseline(volts: Samples, code: float) -> float:
+    """The level between the echoes, or 0 if it cannot be told from that.
+
+    It is a mean that closes in on the quiet samples, so one-sided and rectified echoes do not pull it. As on
+    a flaw detector, an offset of a few times ``code`` volts that is lost in the noise stays.
+    """
+    level = _near(volts, 0.0, math.inf)[0]
+    level, spread, count = _near(volts, level, math.inf)
+    for _ in range(2):
+        level, spread, count = _near(volts, level, 2 * spread)
+    doubt = max(4 * spread / math.sqrt(count), min(6 * spread, 4 * code))
+    return level if abs(level) > doubt and count >= _FEWEST_QUIET else 0.0
+
+
+@_helper
+def _after_ringing(volts: Samples, start: int, latest: int) -> int:
+    """The sample, from ``start`` to ``latest``, at which the transmit pulse has stopped dying away."""
+    block = max((latest - start) // 4, 1)
+    while start + block <= min(latest, volts.size - block):
+        if _largest(volts[start + block : start + 2 * block]) >= _largest(volts[start : start + block]):
+            break
+        start += block
+    return start
 
 
 @_helper
@@ -131,12 +173,16 @@ def gate_traces(
     pad = (work.shape[1] - samples) // 2
     padded = work[0]
     volts = padded[pad : pad + samples]
-    rail = max(abs(floor * scale + offset), abs(ceiling * scale + offset))
     for trace in range(codes.shape[0]):
         raw = codes[trace]
         for i in range(samples):
             volts[i] = raw[i] * np.float32(scale) + np.float32(offset)
         scanned = _largest(volts) < math.inf
+        baseline = _baseline(volts, least_noise) if scanned else 0.0
+        if baseline:
+            for i in range(samples):
+                volts[i] -= np.float32(baseline)
+        rail = max(abs(floor * scale + offset - baseline), abs(ceiling * scale + offset - baseline))
         for gate in range(plan.shape[0]):
             row, result = plan[gate], found[trace, gate]
             result[0] = result[1] = math.nan
@@ -147,6 +193,8 @@ def gate_traces(
                 continue
             start = math.ceil(min(max(origin + row[1] - 1e-6, 0.0), 1e9))
             stop = min(math.floor(min(max(origin + row[2] + 1e-6, -1.0), 1e9)) + 1, samples)
+            if row[8] > start:
+                start = _after_ringing(volts, start, int(row[8]))
             if start >= stop:
                 continue
             mode, threshold = row[3], row[4]

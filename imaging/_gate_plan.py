@@ -134,12 +134,16 @@ def plan_gates(
     """The row of each name, the interface included, and a table in which leaders come before their followers.
 
     The columns are the leader's row (or -1), start and end in samples, mode, threshold, and whether to use
-    the envelope, the time gain and the automatic threshold.
+    the envelope, the time gain and the automatic threshold; then the latest sample to which the start may
+    give way to a transmit pulse that still rings.
     """
     check_gates(gates)
     automatic = all(gate.name != INTERFACE for gate in gates)
+    ringing = 0.0
     if automatic:
         blind = min(front_wall_time(medium) / 2, _FIRING_RINGS_FOR) if medium else 0.0
+        if medium and timebase.delay < blind:
+            ringing = (min(0.9 * front_wall_time(medium), 2 * blind) - timebase.delay) * timebase.rate
         gates = [*gates, Gate(INTERFACE, blind, max(timebase.end, blind) + 1.0, mode="first-peak")]
     surface = lineage(next(gate for gate in gates if gate.name == INTERFACE), gates)
     ordered = sorted(gates, key=lambda gate: (gate not in surface, len(lineage(gate, gates))))
@@ -158,6 +162,7 @@ def plan_gates(
                 gate.signal == "envelope",
                 gained,
                 automatic and gate.name == INTERFACE,
+                ringing if gate.name == INTERFACE else 0.0,
             )
         )
     return rows, np.array(table, dtype=np.float64)

@@ -16,6 +16,7 @@ from scipy import fft
 
 from . import _kernels
 from ._buffers import LANES
+from ._edges import continue_walls
 from ._filters import fast_size
 from ._kernels import GROUP
 from ._plan import FLAT, Plan
@@ -69,7 +70,12 @@ class Operator:
         np.multiply(self._window.transform(lines), self._gain, out=used)
         if self.plan.slopes[1]:
             used *= self._advance(self.plan.drops[1][first : first + count])[:, None]
+        self.continue_walls(spectra.swapaxes(0, 1), positions, axis=0, ends=(True, True))
         np.take(fft.fft(spectra, axis=1, overwrite_x=True), self._kept, axis=1, out=out, mode="clip")
+
+    def continue_walls(self, spectra: Spectra, count: int, *, axis: int, ends: tuple[bool, bool]) -> None:
+        """Pad spectra (position, n, f) along x (0) or y (1) with the walls at those ``ends`` of the scan."""
+        continue_walls(spectra, count, self._window.frequencies, self.plan.margin(axis), ends)
 
     def focus(self, spectra: Spectra, columns: slice, *, across: bool) -> Spectra:
         """The planes (y, kx, z) of spectra (y, kx, f), which are padded in y and get overwritten.

@@ -93,6 +93,8 @@ class Strips:
         size = fast_size(max(stop - first, last - start) + self.margin)
         strip = np.zeros((size, columns.stop - columns.start, self._spectra.shape[-1]), np.complex64)
         strip[: last - first] = self._spectra[np.arange(first, last) % len(self._spectra), columns]
+        ends = start < self.margin, stop + self.margin > self.arrived
+        self.operator.continue_walls(strip, last - first, axis=1, ends=ends)
         planes = self.operator.focus(strip, columns, across=self.arrived > 1)
         self._planes[np.arange(start, stop) % len(self._planes), columns] = planes[
             start - first : stop - first

@@ -5,9 +5,10 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._echoes import NO_ECHO, aligned, cut, lags, period, pulse_extent, strong_echoes
+from ._echoes import NO_ECHO, aligned, cut, lags, pulse_extent, strong_echoes
 from ._filters import analytic, as_traces, correlate, envelope
 from ._model import Reference, Surface, Timebase, require_positive
+from ._transmit import listening_from, period
 
 Floats = NDArray[np.float64]
 
@@ -25,12 +26,14 @@ def find_surface(
     *,
     speed: float,
     reference: Reference | None = None,
+    pulse_delay: float | None = None,
 ) -> Surface:
     """Fit a plane to the front-wall echo in traces (x, t) or (y, x, t), under water of ``speed``.
 
-    The positions need not be evenly spaced. Traces with no echo, wires above the part and whatever
-    lies beside it are left out. The wall is timed by its onset, or with a ``reference`` by the peak of
-    their correlation; pass the reference that the migration will use, so that the two agree.
+    The positions need not be evenly spaced. The transmit pulse, traces with no echo, wires above the part
+    and whatever lies beside it are left out. With a ``reference`` the wall is timed by the peak of their
+    correlation; else with a ``pulse_delay``, that long before the centre of its echo; else by its onset.
+    Pass what the migration will use, so that the two agree.
     """
     require_positive("the sound speed", speed)
     raw, places = _sample(as_traces(traces, timebase), x, y)
@@ -39,7 +42,7 @@ def find_surface(
     terms = np.column_stack([np.ones(len(places)), places - middle])
     metres = speed / (2 * timebase.rate)  # of water path per sample
 
-    strong = strong_echoes(raw, np.abs(signals))
+    strong = strong_echoes(raw, np.abs(signals), after=listening_from(signals, timebase))
     if not strong.any():
         raise ValueError(NO_ECHO)
     cycle, steepest = period(np.where(strong, signals, 0)), math.sin(STEEPEST) / metres
@@ -61,7 +64,7 @@ def find_surface(
     plane, errors, scatter, kept = _robust_fit(terms, starts + offset, closest, cycle / 100)
     wall = np.median(aligned(pulses.real[kept], offset[kept]), axis=0)
 
-    arrival = plane[0] + _arrival(wall, lead, timebase.rate, reference)
+    arrival = plane[0] + _arrival(wall, lead, timebase.rate, reference, pulse_delay)
     sines = plane[1:] * metres
     cosine = math.sqrt(1 - float(sines @ sines))
     return Surface(
@@ -168,10 +171,18 @@ def _robust_fit(
     return plane, errors, scatter, kept
 
 
-def _arrival(wall: Floats, rising: int, rate: float, reference: Reference | None) -> float:
+def _arrival(
+    wall: Floats, rising: int, rate: float, reference: Reference | None, pulse_delay: float | None
+) -> float:
     """The sample of ``wall``, an echo on its way up at ``rising``, at which it arrives geometrically."""
     if reference is None:
-        return pulse_extent(envelope(wall), rising)[0]
+        outline = envelope(wall)
+        onset, peak, end = pulse_extent(outline, rising)
+        if not pulse_delay:
+            return onset
+        cap = np.maximum(outline[: end + 1] - outline[peak] / 2, 0)
+        cap[: max(math.floor(onset), 0)] = 0
+        return float(np.average(np.arange(cap.size), weights=cap)) - pulse_delay * rate
     # A long pulse delay puts the arrival before the cut, so the cut gets room in front.
     room = math.ceil(max(reference.delay, 0) * rate) + wall.size
     padded = np.pad(wall - wall.mean(), room)

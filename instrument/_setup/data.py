@@ -18,6 +18,7 @@ class DataSection(Section):
     variable: str | None = None
     axes: OneOrMore[Choice[Axis]] = ()
     rate: Frequency | None = None
+    carrier: Frequency | None = None
     delay: Time | None = None
     x_start: Position = 0.0
     y_start: Position = 0.0
