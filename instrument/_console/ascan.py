@@ -25,6 +25,7 @@ from .widgets import GATE_COLOURS, Choice, Watch, column, label, remark
 _TIME = "time after the firing (µs)"
 _CLIPPED = "#ff5252"
 _MOST_MARKS = 300  # of clipped samples; more would slow the drawing
+_AFTER_FIRING = 10e-6  # where a wall of unknown distance is expected, so that the transmit pulse is not it
 
 
 class GateBand(pg.LinearRegionItem):
@@ -128,7 +129,7 @@ class AScan(QtWidgets.QWidget):
         unit = layout.info.coding.unit if layout and not self._desk.setting_up else "V"
         scale, shows_face = None, False
         if setup is not None and (part := setup.part) is not None:
-            early = max(timebase.delay, 1e-6) * part.layers[0].sound_speed / 2
+            early = max(timebase.delay, _AFTER_FIRING) * part.layers[0].sound_speed / 2
             medium = part.medium(early if part.finds_water_path else None)
             scale = imaging.DepthScale(medium, pulse_delay=setup.probe.delay or 0.0)
             recorded = bool(timebase.delay <= scale.time_at_depth(0.0) <= timebase.end)

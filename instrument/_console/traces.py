@@ -60,6 +60,8 @@ def analyse(trace: Trace, form: str, gating: Setup) -> Analysis:
     times |= {name: float(reading.time) for name, reading in readings.items()}
     depths = {name: _depth(trace, gating, readings, name) for name in readings}
     values = np.nan_to_num(trace.values)
+    if form != RF or gain:  # the plain RF trace keeps its offset, to be seen against the digitizer's range
+        values = values - np.median(values)
     if form == SPECTRUM:
         magnitude = np.abs(np.fft.rfft(values - values.mean(), 2 * values.size))
         level = 20 * np.log10(np.maximum(magnitude / (magnitude.max() or 1), 10 ** (SPECTRUM_FLOOR / 20)))

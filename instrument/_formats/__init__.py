@@ -27,6 +27,7 @@ from .mfmc import open_mfmc, sequences
 from .mira import is_mira, open_mira
 from .nde import CHUNK_CACHE, is_nde, open_nde
 from .plain import open_plain
+from .radio_frequency import from_band_pass
 from .raw import Bytes
 from .scope import open_traces
 from .scope_folder import trace_files
@@ -74,6 +75,8 @@ def open_recording(path: Path, overrides: Sequence[Override]) -> Recording:
                 recording.info = _changed(
                     recording.info, recording.info.setup.replace(changes, source=source)
                 )
+            if isinstance(recording, ForeignRecording):
+                recording = from_band_pass(recording)
         resources.pop_all()
     return recording
 

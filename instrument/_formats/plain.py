@@ -16,7 +16,7 @@ from .._setup.fields import angles_in
 from .choice import likely_variables, listing, named_variable
 from .foreign import ForeignRecording, foreign_info, sample_type
 from .geometry import ANY_STEP, grid
-from .radio_frequency import from_iq
+from .radio_frequency import carrier_of, from_iq
 from .raw import Stored
 from .variables import Variables
 
@@ -27,8 +27,8 @@ _GUESSES = {1: ["time"], 2: ["x", "time"], 3: ["y", "x", "time"]}
 def open_plain(path: Path, variables: Variables, setup: Setup) -> ForeignRecording:
     data = setup.data or DataSection()
     name, array = _variable(variables, data)
-    is_iq = array.dtype.kind == "c"
-    coding = described_coding(np.dtype(np.float32) if is_iq else array.dtype, data)
+    carrier = carrier_of(data) if array.dtype.kind == "c" else None
+    coding = described_coding(np.dtype(np.float32) if carrier else array.dtype, data)
     if not data.axes or data.rate is None:
         missing = " and ".join(f"data.{key}" for key in ("axes", "rate") if not getattr(data, key))
         raise ValueError(f"is a bare array, and needs {missing}. {_example(variables, name, array)}")
@@ -59,9 +59,9 @@ def open_plain(path: Path, variables: Variables, setup: Setup) -> ForeignRecordi
         return block[::-1] if firing is None and raster.is_reversed(index) else block
 
     obstacle = missing_steps(raster, data)
-    if is_iq:
-        restored, read, note = from_iq(info, samples, data)
-        return ForeignRecording(path, restored, read, notes=[note], obstacle=obstacle)
+    if carrier:
+        restored, read = from_iq(info, samples, carrier)
+        return ForeignRecording(path, restored, read, obstacle=obstacle)
     return ForeignRecording(path, info, samples, obstacle=obstacle)
 
 
@@ -116,7 +116,6 @@ def _example(variables: Variables, name: str, array: Stored) -> str:
         *([f"variable = '{name}'"] if list(variables) != [name] else []),
         f"axes = {json.dumps(axes)}  # in the order of the shape {shape}",
         'rate = "100 MHz"',
-        *(['carrier = "5 MHz"  # of the IQ samples'] if array.dtype.kind == "c" else []),
         'delay = "0 us"  # of the first sample',
         *(f'{axis}_step = "1 mm"' for axis in "xy" if axis in axes),
     ]

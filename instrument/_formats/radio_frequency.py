@@ -21,13 +21,18 @@ _OFF_CENTRE = 0.15  # the most that the echoes' frequency may differ from the st
 _LOOKED_AT = 8, 64  # lines, and A-scans of each
 
 
-def from_iq(info: ScanInfo, samples: Reader, data: DataSection) -> tuple[ScanInfo, Reader, str]:
-    """For complex ``samples``: the description and the reader of the RF traces, and a note that says so."""
-    if (carrier := data.carrier) is None:
+def carrier_of(data: DataSection) -> float:
+    """The carrier, which complex samples need."""
+    if data.carrier is None:
         raise ValueError(
-            "holds complex (IQ) samples, and needs data.carrier: add the frequency that they were "
-            'demodulated with, like carrier = "5 MHz", under [data]'
+            "holds complex (IQ) samples, not real numbers, and needs data.carrier: add the frequency that "
+            'they were demodulated with, like carrier = "5 MHz", under [data]'
         )
+    return data.carrier
+
+
+def from_iq(info: ScanInfo, samples: Reader, carrier: float) -> tuple[ScanInfo, Reader]:
+    """For complex ``samples``: the description and the reader of the RF traces that they stand for."""
     rate, count = info.timebase.rate, info.timebase.samples
     highest = carrier + min(rate / 2, 2 * carrier)
     factor = math.ceil(max(_PER_CYCLE[info.kind] * carrier, 2.2 * highest) / rate)
@@ -45,15 +50,15 @@ def from_iq(info: ScanInfo, samples: Reader, data: DataSection) -> tuple[ScanInf
         spectra = scipy.fft.fft(_without_offsets(samples(index)), size)[:, kept]
         return _rf(spectra, places, size, factor, rotation)
 
-    kind = f"IQ samples on a carrier of {_hertz(carrier)}" if shift else "complex samples, not demodulated,"
-    return restored, read, f"{kind} are read as RF samples at {_hertz(restored.timebase.rate)}"
+    return restored, read
 
 
 def from_band_pass(recording: ForeignRecording) -> ForeignRecording:
     """``recording`` at a higher rate, if its echoes lie wholly between two multiples of half its own."""
     info, chosen = recording.info, recording.info.setup
     rate, band = info.timebase.rate, chosen.imaging.band
-    stated = (chosen.data and chosen.data.carrier) or chosen.probe.frequency or (band and sum(band) / 2)
+    carrier = chosen.data.carrier if chosen.data else None
+    stated = carrier or chosen.probe.frequency or (band and sum(band) / 2)
     if not stated or stated <= rate / 2 or (band and band[1] <= rate / 2) or not recording.lines_stored:
         return recording
 
@@ -80,7 +85,7 @@ def from_band_pass(recording: ForeignRecording) -> ForeignRecording:
     note = (
         f"a rate of {_hertz(rate)} is under twice {_hertz(stated)}, so the samples are taken as band-pass "
         f"samples of {_hertz(zone * rate / 2)} to {_hertz((zone + 1) * rate / 2)}, and read as RF samples at "
-        f"{_hertz(restored.timebase.rate)}"
+        f"{_hertz(restored.timebase.rate)}; data.carrier confirms that frequency"
     )
     notes = [entry["message"] for entry in recording.log() if entry["message"] != recording.obstacle]
     faster = ForeignRecording(
@@ -89,7 +94,7 @@ def from_band_pass(recording: ForeignRecording) -> ForeignRecording:
         read,
         positions=lambda index: line(index).positions,
         stored=recording.lines_stored,
-        notes=[*notes, note],
+        notes=notes if carrier else [*notes, note],
         obstacle=recording.obstacle,
     )
     faster.resources.enter_context(recording)
@@ -114,9 +119,14 @@ def _some_traces(info: ScanInfo, samples: Reader, stored: int) -> NDArray[np.com
 
 def _without_offsets(traces: NDArray[np.number]) -> NDArray[np.complex64]:
     signals = traces.astype(np.complex64)
-    signals.real -= np.median(signals.real, axis=1, keepdims=True)
-    if np.iscomplexobj(traces):
-        signals.imag -= np.median(signals.imag, axis=1, keepdims=True)
+    if not np.iscomplexobj(traces) or signals.shape[1] < _GUARD:
+        return np.asarray(signals - signals.mean(axis=1, keepdims=True))
+    # An IQ echo is one-sided, so the offset is read where the trace changes least.
+    change = np.abs(np.diff(signals))
+    count = change.shape[1] // 4
+    still = np.take_along_axis(signals, np.argpartition(change, count)[:, :count], axis=1)
+    signals.real -= np.median(still.real, axis=1, keepdims=True)
+    signals.imag -= np.median(still.imag, axis=1, keepdims=True)
     return signals
 
 

@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 from scipy.signal import hilbert
 
+from echotank import imaging
 from echotank.instrument import FileError, image, open_image, open_scan
-from support.plate import burst, plate, transmit_pulse
+from echotank.instrument._console.traces import RECTIFIED, Trace, analyse
+from support.plate import STEEL, WATER, burst, plate, transmit_pulse
+from support.tank import small
 
 X = np.arange(25) * 0.5e-3
 TIMES = 24e-6 + np.arange(640) / 50e6
@@ -45,6 +48,15 @@ def test_unsigned_samples_give_the_thickness(tmp_path):
         np.testing.assert_allclose(saved.map("back", "thickness"), 0.02, atol=0.02e-3)
 
 
+def test_the_consoles_rectified_trace_and_readings_have_no_offset():
+    scale = imaging.DepthScale(imaging.Medium((imaging.Layer(WATER, 0.02), imaging.Layer(STEEL))))
+    values = (plate(TIMES, X)[0] + 0.5).astype(np.float32)
+    trace = Trace(values, imaging.Timebase(50e6, 24e-6, 640), None, "V", scale)
+    analysis = analyse(trace, RECTIFIED, small(gates=GATES))
+    assert analysis.y[:50].max() < 0.01
+    assert analysis.readings["back"].amplitude == pytest.approx(0.3, abs=0.02)
+
+
 def baseband(traces, times=TIMES):
     return hilbert(traces) * np.exp(-2j * np.pi * 5e6 * times)
 
@@ -66,7 +78,7 @@ def test_iq_and_band_pass_samples_are_read_as_the_traces_that_they_stand_for(tmp
         wanted = plate(scan.info.timebase.times, X, cycles=5, noise=0)
         assert scan.info.timebase.rate >= 49.9e6
         np.testing.assert_allclose(scan.line(0).samples, wanted, atol=0.02)
-        assert "read as RF samples" in scan.log()[-1]["message"]
+        assert any("band-pass" in entry["message"] for entry in scan.log()) == ("carrier" not in data)
 
 
 def test_iq_samples_give_the_image_and_the_gates_of_their_traces(tmp_path):
@@ -100,7 +112,7 @@ def test_an_array_that_samples_its_band_only_focuses_a_point(tmp_path, iq):
     frame = envelope * np.exp(2j * np.pi * 5e6 * (late - times)) if iq else burst(late, 3.5)
     data = {"axes": ["angle", "rx", "time"], "rate": "6.666666667 MHz", "delay": "20 us"}
     changes = {
-        "data": data | {"angles": ["0 deg", "0 deg", "1 deg"]} | ({"carrier": "5 MHz"} if iq else {}),
+        "data": data | {"angles": ["0 deg", "0 deg", "1 deg"], "carrier": "5 MHz"},
         "probe": {"elements": 32, "pitch": "0.3 mm", "frequency": "5 MHz"},
         "part": {"layers": [{"speed": "1480 m/s"}]},
     }
