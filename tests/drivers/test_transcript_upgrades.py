@@ -2,8 +2,11 @@ import json
 
 import pytest
 
+from echotank.drivers import DigitizerSettings
 from echotank.drivers._transcript import Playback
+from echotank.drivers._transcript_upgrades import UPGRADES as REAL
 from echotank.drivers._transcript_upgrades import reworded
+from support.wire import until
 
 
 def asks_for_errors(exchanges):
@@ -44,3 +47,31 @@ def test_playback_stays_exact_and_says_when_another_release_recorded_it(tmp_path
 def test_a_damaged_revision_is_refused(tmp_path, revision):
     with pytest.raises(ValueError, match="not an echotank transcript"):
         Playback(transcript(tmp_path, "V?", revision=revision), UPGRADES)
+
+
+def test_a_tektronix_transcript_with_no_knobs_or_frame_offsets_gives_its_traces(bench, tmp_path):
+    def session(scope):
+        with scope:
+            scope.configure(DigitizerSettings(delay=40e-6, duration=3e-6))
+            shot = scope.acquire()
+            scope.arm(2)
+            until(lambda: scope.captured() == 2)
+            return shot, scope.read_segments(), scope.record()
+
+    path = tmp_path / "wire.jsonl"
+    shot, frames, record = session(bench.connect("tektronix", bench.tank().serve("tektronix"), path))
+    header, *entries = map(json.loads, path.read_text().splitlines())
+    assert header.pop("revision") == len(REAL["tektronix"])
+    kept, added = [header], False
+    for entry in entries:
+        if "write" in entry:
+            added = entry["write"].startswith(("*OPC?;:TRIG", ":HOR:FAST:XZE"))
+        kept += [] if added else [entry]
+    path.write_text("".join(json.dumps(line) + "\n" for line in kept))
+    again = session(bench.connect("tektronix", f"playback:{path}"))
+    assert (again[0].tolist(), again[1].times.tolist(), again[2]) == (
+        shot.tolist(),
+        frames.times.tolist(),
+        record,
+    )
+    assert again[1].samples == pytest.approx(frames.samples, abs=0.05 * abs(shot).max())
