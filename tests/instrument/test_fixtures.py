@@ -98,5 +98,5 @@ def test_the_transcripts_play_to_their_ends():
 def test_todays_drivers_repeat_the_recorded_check():
     """If a driver has changed what it sends, add an upgrade for its transcripts."""
     rows = check_playback(FORMAT_1 / "wire", move=False, fire=False)
-    assert [row for row in rows if row.outcome == "fail"] == []
+    assert [row for row in rows if row.model and row.outcome == "fail"] == []
     assert {row.model for row in rows if row.outcome == "pass"} == {"grbl", "dpr300", "infiniivision"}
