@@ -13,6 +13,10 @@ class FileError(EchotankError):
     """A file cannot be read or written."""
 
 
+class FileWarning(UserWarning):
+    """Something had to be assumed to read a set-up, or a file that it names."""
+
+
 class StreamError(EchotankError):
     """The other end of a stream is gone, refused a request or sent something unreadable."""
 

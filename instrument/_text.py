@@ -6,7 +6,7 @@ import re
 import warnings
 from pathlib import Path
 
-from ._errors import FileError
+from ._errors import FileError, FileWarning
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -18,10 +18,6 @@ _MARKS = (
 _PUNCTUATION = re.compile(r"[\xa0«»„“”\u2018\u2019\u2013\u2014…•€]")
 _LONE_SIGN = re.compile(r"(?<![^\0-\x7f])[µ°±\xd7÷²³¼½¾£§©®™·¿¡ºª\xb4](?![^\0-\x7f])")
 _SIGN_IN_WORD = re.compile(r"[^\W\d_][³¼½¾£¿¡±][^\W\d_]")  # letters of Central European code pages
-
-
-class EncodingGuess(UserWarning):
-    """A text file does not say how it is encoded, and some of its words may have come out wrong."""
 
 
 def read_text(path: Path, limit: int, *, exact: bool = True) -> str:
@@ -49,7 +45,7 @@ def _guessed(path: Path, data: bytes, line: int) -> str:
     text = _plain_ends(_narrow(data, "replace", page))
     shown = text.split("\n")[line - 1].strip()[:60]
     message = f"{path}: is not in UTF-8, and line {line} may be garbled: {shown!r}. Save the file as UTF-8"
-    warnings.warn(message, EncodingGuess, stacklevel=1)
+    warnings.warn(message, FileWarning, stacklevel=1)
     return text
 
 

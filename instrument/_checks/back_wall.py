@@ -8,7 +8,7 @@ from echotank import imaging
 
 from .finding import Finding, mm, recorder, us
 from .front_wall import FrontWall
-from .layers import has_front_wall, wall_times
+from .layers import begins_before, has_front_wall, wall_times
 from .sample import Sample
 
 _SPEED_ERROR = 0.03  # alloys differ from a table's speed by about this much
@@ -76,7 +76,7 @@ def check_front_echo(sample: Sample, medium: imaging.Medium, frequency: float) -
     """Where no flat front wall was found, there should at least be an echo where it is due."""
     timebase, due = sample.info.timebase, float(wall_times(medium)[0])
     due += sample.info.setup.probe.delay or 0.0
-    if not timebase.delay <= due <= timebase.end:
+    if not (begins_before(sample.info, due) and due <= timebase.end):
         return None
     sizes = np.abs(sample.codes - sample.baselines).max(axis=0)
     near = np.abs(timebase.times - due) <= max(2e-3 / medium.layers[0].speed, _RINGING / frequency)

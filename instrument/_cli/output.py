@@ -16,9 +16,8 @@ from typing import Annotated, Any
 
 import typer
 
-from .._errors import EchotankError, ScanStopped
+from .._errors import EchotankError, FileWarning, ScanStopped
 from .._signals import interruptible
-from .._text import EncodingGuess
 from .._units import tilts_in_words
 
 Command = Callable[..., None]
@@ -161,16 +160,16 @@ def reporting(command: Command) -> Command:
 
 @contextlib.contextmanager
 def _showing_guesses(output: Output) -> Iterator[None]:
-    """Print a doubt about a text file like any other warning."""
+    """Print a doubt about a file like any other warning."""
     usual = warnings.showwarning
 
     def show(message: Warning | str, category: type[Warning], *place: Any) -> None:
-        if category is EncodingGuess:
+        if category is FileWarning:
             output.warn(str(message))
         else:
             usual(message, category, *place)
 
-    with warnings.catch_warnings(action="default", category=EncodingGuess):
+    with warnings.catch_warnings(action="default", category=FileWarning):
         warnings.showwarning = show  # type: ignore[assignment]
         yield
 

@@ -1,5 +1,7 @@
 """What other programs will miss in an MFMC or .nde file of ours, and what it had to be given."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from echotank import imaging
@@ -46,13 +48,13 @@ def nde_losses(scan: Recording, stack: Stack) -> list[str]:
     return [*_sentences(scan, hidden, invented), _NOT_FOR_EVIDENT]
 
 
-def _sentences(scan: Recording, hidden: dict[str, object], invented: dict[str, object]) -> list[str]:
+def _sentences(scan: Recording, hidden: Mapping[str, object], invented: Mapping[str, object]) -> list[str]:
     """The keys of ``hidden`` and ``invented`` apply where their values are true."""
     info = scan.info
     events = {entry["event"] for entry in scan.log()}
-    hidden = hidden | _hidden_in_both(info) | {"the notes above": NOTE in events}
+    hidden = {**hidden, **_hidden_in_both(info), "the notes above": NOTE in events}
     sizeless = info.kind == "array" and info.setup.probe.element_size is None
-    invented = invented | {"the size of the elements (their pitch)": sizeless}
+    invented = {**invented, "the size of the elements (their pitch)": sizeless}
     leads = {
         "the format has no place for these, so only echotank will find them in the file": hidden,
         "the format requires these, which are not known, so stand-ins are written": invented,

@@ -9,8 +9,8 @@ from typing import Any, cast
 
 from echotank import imaging
 
-from .._errors import FileError
-from .._formats import open_scan
+from .._errors import FileError, FileWarning
+from .._formats import notes_of, open_scan
 from .._recording import ScanInfo
 from .._setup import Setup, setup_error
 from .._setup.fields import directions
@@ -75,6 +75,8 @@ def with_reference(info: ScanInfo) -> ScanInfo:
         arrival = 2 * chosen.reference_distance / part_section(info.setup).layers[0].sound_speed
     try:
         with open_scan(Path(chosen.reference_file)) as measured:
+            for note in notes_of(measured):
+                warnings.warn(f"{chosen.reference_file}: {note}", FileWarning, stacklevel=1)
             volts = measured.info.coding.volts(measured.line(0).samples)
             echo = imaging.reference_echo(volts, measured.info.timebase, arrival)
     except (FileError, ValueError, IndexError) as error:

@@ -84,7 +84,7 @@ class Cells:
         parts = iter((*key, *[slice(None)] * (len(self.shape) - len(key))))
         inner = tuple(0 if size == 1 else next(parts) for size in self._inner)
         numbers = self._numbers[tuple(parts)]
-        blocks = [np.asarray(self.members[number][inner], self.dtype) for number in numbers.flat]
+        blocks = [np.asarray(self.members[number][inner], self.dtype) for number in numbers.ravel().tolist()]
         return np.stack(blocks, axis=-1).reshape((*blocks[0].shape, *numbers.shape))
 
 

@@ -70,7 +70,7 @@ def open_mfmc(path: Path, found: dict[str, h5py.Group], data: DataSection) -> Fo
         info, stored = private.info, private.stored
         notes += private.notes
     else:
-        tables = probes.tables(notes) | {"job": _job(sequence)}
+        tables = probes.tables(notes) | {"job": _job(sequence, notes)}
         step, start = (attribute(sequence, name, needed=1)[0] for name in ("TIME_STEP", "START_TIME"))
         delay = float(start) if data.delay is None else data.delay
         fields: dict[str, Any] = {
@@ -140,8 +140,10 @@ def _line(info: ScanInfo, count: int, read: Any, index: int) -> NDArray[Any]:
     return np.asarray(line[::-1] if info.raster.is_reversed(index) else line)
 
 
-def _job(sequence: h5py.Group) -> dict[str, str]:
+def _job(sequence: h5py.Group, notes: list[str]) -> dict[str, str]:
     texts = {
         key: as_text(sequence.attrs.get(name)) for key, name in (("title", "TAG"), ("operator", "OPERATOR"))
     }
+    if any("\N{REPLACEMENT CHARACTER}" in text for text in texts.values()):
+        notes.append("the file's TAG or OPERATOR is not in UTF-8, and is garbled; [job] can give them")
     return {key: text[:10_000] for key, text in texts.items() if text}

@@ -89,8 +89,8 @@ def _line_axis(data: DataSection) -> Axis:
 
 
 def _by_position(files: list[Path], axes: dict[Axis, Field], data: DataSection, notes: list[str]) -> Layout:
-    moving = [axis for axis, field in axes.items() if field.varies]
-    along = moving[0] if len(moving) == 1 else data.along or "x"
+    moving: list[Axis] = [axis for axis, field in axes.items() if field.varies]
+    along: Axis = moving[0] if len(moving) == 1 else data.along or "x"
     steps: dict[Axis, Steps] = {}
     rungs: dict[Axis, Sequence[int]] = {}
     known = {}

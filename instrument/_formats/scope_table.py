@@ -90,7 +90,7 @@ def read_table(text: str) -> Table:
         elif not "".join(row[columns[0] if lines else 0 :]).strip():
             continue
         elif not lines:
-            heading.append([cell.strip() for cell in row])
+            heading.append(_spaced_titles(row) if delimiter == " " else [cell.strip() for cell in row])
             if len(heading) > _MOST_HEADING_ROWS:
                 raise ValueError(UNKNOWN)
         else:  # words may follow the last sample, but no more numbers
@@ -102,6 +102,17 @@ def read_table(text: str) -> Table:
     if widths[1] < widths[0] and not text.endswith("\n"):
         raise ValueError(f"is cut short in line {lines[-1]}")
     return Table(columns, np.array(values).reshape(len(lines), -1), np.array(lines), heading, beside)
+
+
+def _spaced_titles(words: Row) -> Row:
+    """Between spaces, "Time (us)" is one title, a row of units like "(us) (mV)" is two, and "#" is none."""
+    titles: Row = []
+    for word in words:
+        if titles and word.startswith(("(", "[")) and not titles[-1].endswith((")", "]")):
+            titles[-1] += f" {word}"
+        elif word not in ("#", "%"):
+            titles.append(word)
+    return titles
 
 
 def _numbers(row: Row, columns: tuple[int, ...]) -> list[float] | None:

@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from echotank.instrument import SetupError, load_setup
-from echotank.instrument._text import EncodingGuess, decode_text, read_text
+from echotank.instrument._errors import FileWarning
+from echotank.instrument._text import decode_text, read_text
 from echotank.instrument._units import format_quantity, parse_quantity
 from support.files import cli
 
@@ -135,7 +136,7 @@ def test_another_code_page_gets_a_warning_and_is_read_where_it_is_the_computers(
     (tmp_path / "s.toml").write_bytes(text.encode(page))
     own = {"gbk": "cp936", "big5": "cp950", "koi8-r": "cp1252"}.get(page, page)
     monkeypatch.setattr(locale, "getencoding", lambda: own)
-    with pytest.warns(EncodingGuess, match="line 2 .* Save the file as UTF-8"):
+    with pytest.warns(FileWarning, match="line 2 .* Save the file as UTF-8"):
         assert (read_text(tmp_path / "s.toml", 1000) == text) == (page != "koi8-r")
 
 

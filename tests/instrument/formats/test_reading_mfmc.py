@@ -112,6 +112,13 @@ def test_a_steady_roll_and_a_slight_climb_are_noted(tmp_path):
     assert "rolled by 45 degrees" in read(path)[3]
 
 
+def test_a_title_in_another_code_page_is_noted(tmp_path):
+    path = write_fmc(tmp_path / "f", noise(1, 9, 8))
+    with h5py.File(path, "r+") as file:
+        file[SEQUENCE].attrs["TAG"] = np.bytes_("Образец".encode("cp1251"))
+    assert "not in UTF-8" in read(path)[3]
+
+
 def test_one_of_several_sequences_is_chosen(tmp_path):
     path = write_fmc(tmp_path / "f", noise(1, 9, 8))
     with h5py.File(path, "r+") as file:

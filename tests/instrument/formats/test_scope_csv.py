@@ -160,6 +160,14 @@ def test_a_trace_serves_as_the_reference_echo(measured, tmp_path):
     assert spectrum.argmax() * echo.rate / 4000 == pytest.approx(2.25e6, rel=0.03)
 
 
+def test_the_channel_taken_from_a_reference_file_is_named(run, tmp_path):
+    times = np.arange(400) / 20e6
+    pulse = np.exp(-(((times - 8e-6) / 0.4e-6) ** 2)) * np.sin(2 * np.pi * 2e6 * times)
+    (tmp_path / "echo.csv").write_text(columns("Time,CH1,CH2", times, pulse, -pulse))
+    said = cli("image", run, "--reference", tmp_path / "echo.csv", "--out", tmp_path / "i.h5").stderr
+    assert "echo.csv: the first of the file's channels is read" in said
+
+
 def test_words_in_any_code_page_do_not_get_in_the_way(path):
     path.write_bytes("試験片、第一\0\n".encode("cp932") + text(rows("seconds")).encode())
     assert read(path)[1][0, 0] == pytest.approx(VOLTS)
@@ -218,6 +226,13 @@ def test_rounded_times_are_read_where_the_rate_is_known(path, start, form):
 def test_times_never_stand_in_for_a_missing_signal(path):
     path.write_text(columns("Time,CH1", TIMES))
     assert "no signal" in refusal(path, data={"rate": "25 MHz"})
+
+
+@pytest.mark.parametrize("heading", ["# Time (ms) CH1 [mV]", "Time CH1\n(ms) (mV)"])
+def test_units_are_found_between_spaces(path, heading):
+    path.write_text(columns(heading, TIMES * 1e3, VOLTS * 1e3).replace(",", " "))
+    info, samples, _, _ = read(path)
+    assert (info.timebase.rate, *samples[0, 0]) == pytest.approx((25e6, *VOLTS))
 
 
 def test_a_rate_that_contradicts_the_times_is_noted(path):
