@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from ._errors import InstrumentError, ProtocolError, SettingError
-from ._roles import Pulser, PulserSettings, quantity
+from ._roles import ExternalTrigger, PulserSettings, quantity
 from ._transport import Port
 from ._wired import Wired, WiredOptions, agreed, require_count, require_range
 
@@ -25,7 +25,7 @@ def _frame(address: int, command: str, *data: int) -> bytes:
     return bytes([address, len(data) - 1, ord(command), *data, 0])
 
 
-class Dpr300(Wired, Pulser):
+class Dpr300(Wired, ExternalTrigger):
     """One unit on its own port, with its front panel locked while connected.
 
     The query codes are in doubt, so a setting is checked by writing it and reading the echo.

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from ._errors import InstrumentError, ProtocolError, SettingError
 from ._polled_options import ServoOptions, step_sizes
-from ._polled_sweep import SweepingAxes
+from ._polled_sweep import TriggeringAxes
 from ._roles import AxisInfo, quantity
 from ._transport import Port
 from ._wired import agreed, require_range
@@ -30,7 +30,7 @@ class _Refused(InstrumentError):
     """The controller answered with a question mark."""
 
 
-class Galil(SweepingAxes):
+class Galil(TriggeringAxes):
     """Downloads no program and burns nothing.
 
     A restarted controller gives no sign of it and may power its motors by itself. So while connected, the

@@ -6,7 +6,7 @@ from ._axes import check_request
 from ._errors import InstrumentError, NotHomedError, SettingError
 from ._grbl import Grbl
 from ._grbl_replies import Vector
-from ._roles import Fix, Sweep
+from ._roles import Fix, Sweep, Sweeping
 
 _BITS = 9.5  # the least time of a byte: ten bits, on a board whose baud rate may be a few percent high
 
@@ -19,7 +19,7 @@ class _Prepared(NamedTuple):
     speed: float
 
 
-class SweepingGrbl(Grbl):
+class SweepingGrbl(Grbl, Sweeping):
     """A sweep is one move, and nothing in it is tried twice, since that would change its ramps.
 
     While it runs the driver counts as out of step, so any other call, and closing, brakes first.

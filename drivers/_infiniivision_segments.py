@@ -11,7 +11,7 @@ from ._errors import InstrumentError, ProtocolError, SettingError
 from ._infiniivision import InfiniiVision, parse_preamble, signed
 from ._link import NoReply
 from ._resampler import Resampler
-from ._roles import DigitizerSettings, Record, SegmentLimits, Segments, quantity
+from ._roles import DigitizerSettings, Record, Segmented, SegmentLimits, Segments, quantity
 from ._scope import Preamble, changed
 from ._scpi import number
 from ._wired import agreed, require_count, require_range
@@ -31,7 +31,7 @@ class _Memory:
     resampler: Resampler
 
 
-class SegmentedInfiniiVision(InfiniiVision):
+class SegmentedInfiniiVision(InfiniiVision, Segmented):
     """The scope samples more slowly the more segments it has. It is given as many as the record allows."""
 
     @dataclass(frozen=True, kw_only=True)

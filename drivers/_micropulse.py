@@ -12,11 +12,11 @@ from ._micropulse_models import Corners, Model
 from ._micropulse_window import gate_commands, record_for
 from ._micropulse_wire import END, MEGAHERTZ, STATUS, MicroPulseUnit, a_scan
 from ._roles import (
-    Digitizer,
     DigitizerSettings,
     Pulser,
     PulserSettings,
     Record,
+    Segmented,
     SegmentLimits,
     Segments,
     quantity,
@@ -46,7 +46,7 @@ class _Run:
             self.scans.append(codes)
 
 
-class MicroPulse(MicroPulseUnit, Pulser, Digitizer):
+class MicroPulse(MicroPulseUnit, Pulser, Segmented):
     """Fires test 1 once for each A-scan, so the probe is silent between them, and steadily while armed."""
 
     rates = tuple(sorted({float(round(10 ** (n / 20))) for n in range(87)}))  # any whole number would do

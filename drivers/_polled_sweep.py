@@ -1,10 +1,11 @@
 """Sweeps, for the controllers that are polled."""
 
-from dataclasses import dataclass
+from abc import abstractmethod
+from dataclasses import dataclass, replace
 
 from ._errors import InstrumentError, ProtocolError, SettingError
 from ._polled import PolledAxes
-from ._roles import Fix, Sweep
+from ._roles import Fix, PositionTriggers, Sweep, Sweeping
 
 
 @dataclass
@@ -17,19 +18,11 @@ class _Plan:
     last: int | None = None
 
 
-class SweepingAxes(PolledAxes):
+class SweepingAxes(PolledAxes, Sweeping):
     """A sweep is an ordinary move that the caller watches."""
 
     _plan: _Plan | None = None
-    _pulsing: str | None = None  # the axis whose trigger output is on
     _wire_times = (0.0, 0.0)  # the least time that asking for a position takes, and its answer
-
-    def _triggers_on(self, axis: str, first: int, step: int) -> int:
-        """Pulse from about `first`, every signed `step`, and return the count of the first pulse."""
-        raise NotImplementedError
-
-    def _triggers_off(self, axis: str) -> None:
-        raise NotImplementedError
 
     def prepare_sweep(
         self, axis: str, end: float, speed: float, *, triggers: tuple[float, float] | None = None
@@ -39,19 +32,8 @@ class SweepingAxes(PolledAxes):
         if axis not in (self.trigger_axes if triggers else self.sweep_axes):
             job = "give position triggers" if triggers else "sweep"
             raise SettingError("axis", f"{self._NAME} axis {axis} cannot {job}")
-        resolution, rate, pulses = self.info[axis].resolution, self._rate(axis, speed), range(0)
-        if triggers:
-            sign = 1 if goal > self._rest[axis] else -1
-            first, step = self._counts(axis, triggers[0]), round(triggers[1] / resolution)
-            if step < 2 or sign * (first - self._rest[axis]) <= 0:
-                raise SettingError("triggers", "must start ahead of the axis and be two or more counts apart")
-            with self._moving([axis]):
-                self._pulsing = axis
-                pulses = range(self._triggers_on(axis, first, sign * step), goal + sign, sign * step)
-        self._plan = _Plan(axis, goal, rate)
-        return Sweep(
-            speed=round(rate * resolution, 12), triggers=tuple(self._metres(axis, n) for n in pulses)
-        )
+        self._plan = plan = _Plan(axis, goal, self._rate(axis, speed))
+        return Sweep(speed=round(plan.rate * self.info[axis].resolution, 12))
 
     def start_sweep(self) -> None:
         plan = self._sweep(started=False)
@@ -94,10 +76,44 @@ class SweepingAxes(PolledAxes):
 
     def _end_sweep(self) -> None:
         self._plan = None
-        if self._pulsing:
-            self._triggers_off(self._pulsing)
-            self._pulsing = None
 
     def _tidy_up(self) -> None:
         self._end_sweep()
         super()._tidy_up()
+
+
+class TriggeringAxes(SweepingAxes, PositionTriggers):
+    """Sweeps with a trigger output, which is on from `prepare_sweep` until the sweep ends."""
+
+    _pulsing: str | None = None  # the axis whose trigger output is on
+
+    @abstractmethod
+    def _triggers_on(self, axis: str, first: int, step: int) -> int:
+        """Pulse from about `first`, every signed `step`, and return the count of the first pulse."""
+
+    @abstractmethod
+    def _triggers_off(self, axis: str) -> None:
+        """Switch the trigger output off."""
+
+    def prepare_sweep(
+        self, axis: str, end: float, speed: float, *, triggers: tuple[float, float] | None = None
+    ) -> Sweep:
+        sweep = super().prepare_sweep(axis, end, speed, triggers=triggers)
+        if not triggers:
+            return sweep
+        goal = self._counts(axis, end)
+        sign = 1 if goal > self._rest[axis] else -1
+        first, step = self._counts(axis, triggers[0]), round(triggers[1] / self.info[axis].resolution)
+        if step < 2 or sign * (first - self._rest[axis]) <= 0:
+            self._end_sweep()
+            raise SettingError("triggers", "must start ahead of the axis and be two or more counts apart")
+        with self._moving([axis]):
+            self._pulsing = axis
+            pulses = range(self._triggers_on(axis, first, sign * step), goal + sign, sign * step)
+        return replace(sweep, triggers=tuple(self._metres(axis, n) for n in pulses))
+
+    def _end_sweep(self) -> None:
+        super()._end_sweep()
+        if self._pulsing:
+            self._triggers_off(self._pulsing)
+            self._pulsing = None

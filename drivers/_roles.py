@@ -1,9 +1,4 @@
-"""The three jobs an instrument can do in a scan. One object may do several.
-
-The methods that are not abstract serve continuous scans, and a driver may leave them out. A line goes:
-`move_to` the start of the run-up, `prepare_sweep`, `arm`, `start_sweep`, `sweep_position` and `captured` in
-turn until the axis rests, `complete_sweep`, `read_segments`. After a failure come `stop` and `disarm`.
-"""
+"""The three jobs an instrument can do in a scan. One object may do several."""
 
 import threading
 from abc import ABC, abstractmethod
@@ -15,6 +10,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from ._capability import Capability
 from ._errors import InstrumentError
 
 
@@ -155,6 +151,19 @@ class Axes(Instrument):
         This also ends a sweep, prepared or started, and restores what `prepare_sweep` changed.
         """
 
+
+class Sweeping(Axes, metaclass=Capability):
+    """Axes that move at a steady speed while the caller watches. `sweep_axes` names those that can.
+
+    A line goes: `move_to` the start of the run-up, `prepare_sweep`, `arm`, `start_sweep`, `sweep_position`
+    and `captured` in turn until the axis rests, `complete_sweep`, `read_segments`. After a failure come
+    `stop` and `disarm`.
+    """
+
+    _SIGN = "prepare_sweep"
+    _LACKS = "cannot sweep"
+
+    @abstractmethod
     def prepare_sweep(
         self, axis: str, end: float, speed: float, *, triggers: tuple[float, float] | None = None
     ) -> Sweep:
@@ -166,23 +175,28 @@ class Axes(Instrument):
         to a step) before `first`, and `end` is as far past the last pulse. If the controller shifts or adds
         pulses, the result says so.
         """
-        raise InstrumentError(f"{self.identity} cannot sweep")
 
+    @abstractmethod
     def start_sweep(self) -> None:
         """Start the prepared sweep, and return without waiting for it."""
-        raise InstrumentError(f"{self.identity} cannot sweep")
 
+    @abstractmethod
     def sweep_position(self) -> Fix:
         """Ask once, as briefly as possible, where the axis is; the caller times the call, and has a deadline.
 
         It may raise after a bad reply. The caller then calls `stop`, and takes the line again.
         """
-        raise InstrumentError(f"{self.identity} cannot sweep")
 
+    @abstractmethod
     def complete_sweep(self) -> dict[str, float]:
         """Confirm the arrival as `move_to` does, switch the trigger output off, restore the speed, and
         return every position."""
-        raise InstrumentError(f"{self.identity} cannot sweep")
+
+
+class PositionTriggers(Sweeping):
+    """Sweeping axes whose `prepare_sweep` takes `triggers`, for those named in `trigger_axes`."""
+
+    _SIGN = "trigger_axes"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -224,12 +238,19 @@ class Pulser(Instrument):
     def set_enabled(self, enabled: bool) -> None:
         """Start firing, and return once the pulses are steady; or stop firing."""
 
+
+class ExternalTrigger(Pulser, metaclass=Capability):
+    """A pulser with a trigger input, which takes up to `external_rate` firings a second."""
+
+    _SIGN = "set_external"
+    _LACKS = "has no trigger input"
+
+    @abstractmethod
     def set_external(self, external: bool) -> None:
         """Fire once for each pulse on the trigger input, or go back to the trigger used before.
 
         Going back works even when cancelled, and closing does it too. `settings` is not affected.
         """
-        raise InstrumentError(f"{self.identity} has no trigger input")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -301,27 +322,34 @@ class Digitizer(Instrument):
         """What it can capture as now configured; None if it has no segmented memory."""
         return None
 
+    def disarm(self) -> None:
+        """Drop any capture and go back to single records. It works even when cancelled, or never armed."""
+
+
+class Segmented(Digitizer, metaclass=Capability):
+    """A digitizer that holds many single firings. It also overrides `segment_limits` and `disarm`."""
+
+    _SIGN = "arm"
+    _LACKS = "has no segmented memory"
+
+    @abstractmethod
     def arm(self, count: int) -> None:
         """Forget earlier firings, get ready to catch up to `count`, and return once the unit confirms it.
 
         The pulser is already enabled. A unit that is its own pulser starts to fire at its `prf` here.
         """
-        raise InstrumentError(f"{self.identity} has no segmented memory")
 
+    @abstractmethod
     def captured(self) -> int:
         """How many firings had been caught at some moment during this call, which the caller times.
 
         Ask once, as briefly as possible, and leave the capture running.
         """
-        raise InstrumentError(f"{self.identity} has no segmented memory")
 
+    @abstractmethod
     def read_segments(self, *, needed: range | None = None) -> Segments:
         """Stop capturing, and return all that was caught, which is usually less than `count` and may be
         nothing. Afterwards `arm`, `record` and `acquire` work.
 
         If `needed` is given, the samples of the other firings (counted from 0) may be left as zeros.
         """
-        raise InstrumentError(f"{self.identity} has no segmented memory")
-
-    def disarm(self) -> None:
-        """Drop any capture and go back to single records. It works even when cancelled, or never armed."""

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._errors import InstrumentError, ProtocolError
-from ._roles import DigitizerSettings, SegmentLimits, Segments
+from ._roles import DigitizerSettings, Segmented, SegmentLimits, Segments
 from ._scope import Preamble, Scope, changed, stopped
 from ._scpi import number
 from ._wired import agreed, require_count
@@ -80,7 +80,7 @@ def _times(reply: str, count: int) -> NDArray[np.float64]:
     raise ProtocolError(f"the scope did not give {count} rising time stamps, but {reply[:80]!r}")
 
 
-class Tektronix(Scope):
+class Tektronix(Scope, Segmented):
     """It samples several times too fast, which leaves room to filter and makes trigger jitter small."""
 
     _NAME = "the Tektronix scope"

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from ._axes import longest_time
 from ._errors import InstrumentError, ProtocolError, SettingError
 from ._polled_options import PolledOptions, by_axis, step_sizes
-from ._polled_sweep import SweepingAxes
+from ._polled_sweep import TriggeringAxes
 from ._roles import AxisInfo
 from ._transport import Port
 from ._wired import agreed, require_count, require_range
@@ -21,7 +21,7 @@ _RAMP = 4000  # steps/s^2 for each unit of the acceleration index (Velmex's appl
 _QUIET = 0.03  # s of silence after which nothing is being sent
 
 
-class Vxm(SweepingAxes):
+class Vxm(TriggeringAxes):
     """Every move is a program of one absolute index, so that `D` ends it and no distance can be zero."""
 
     _NAME = "Velmex VXM"

@@ -124,7 +124,7 @@ def digitizer_clauses(
             pulser.set_enabled(False)
 
     def captures() -> str:
-        if (limits := digitizer.segment_limits()) is None:
+        if not isinstance(digitizer, drivers.Segmented) or (limits := digitizer.segment_limits()) is None:
             raise Breach('it has no segmented memory for this record; use mode = "stepped"')
         count = min(_SEGMENTS, limits.count)
         with firing() as record:

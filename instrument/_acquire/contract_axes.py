@@ -4,7 +4,7 @@ import time
 
 from echotank import drivers
 
-from .contract import Clause, cancelled, expect, refused
+from .contract import Breach, Clause, cancelled, expect, refused
 from .scanner import Controller, Scanner
 
 _STEP = 1e-3  # how far a check moves an axis
@@ -69,7 +69,8 @@ def axes_clauses(
     def sweeps() -> str:
         assert swept is not None
         name, (here, there) = names[swept], nearby(swept)
-        expect(name in axes.sweep_axes, f'it cannot sweep its axis {name}; use mode = "stepped"')
+        if not isinstance(axes, drivers.Sweeping) or name not in axes.sweep_axes:
+            raise Breach(f'it cannot sweep its axis {name}; use mode = "stepped"')
         try:
             axes.prepare_sweep(name, there, min(_STEP / _SWEEP_TIME, axes.info[name].max_speed))
             axes.start_sweep()

@@ -125,13 +125,14 @@ def plan_sweeps(rig: Rig, raster: Raster) -> SweepPlan | None:
         raise _unable(rig, "only one probe that moves along a line can be swept")
     controller = rig.scanner.controller_of(raster.along)
     axes, name = controller.driver, controller.section.axes[raster.along]
-    if name not in axes.sweep_axes:
+    if not isinstance(axes, drivers.Sweeping) or name not in axes.sweep_axes:
         raise _unable(rig, f"the {controller.section.model} driver cannot sweep its axis {name}")
     if controller.follower is not None:
         raise _unable(rig, "the virtual tank follows axes that are not its own only from stop to stop")
     if rig.imitates_pulser and not rig.section.pulser.by_hand:
         raise _unable(rig, "the virtual tank does not model when a pulser fires that is not its own")
-    if (limits := pulse_echo(rig).digitizer.segment_limits()) is None:
+    pulser, digitizer = pulse_echo(rig).pulser, pulse_echo(rig).digitizer
+    if not isinstance(digitizer, drivers.Segmented) or (limits := digitizer.segment_limits()) is None:
         raise _unable(rig, f"the {rig.section.digitizer.model} has no segmented memory for this record")
     axis, averages = axes.info[name], rig.record.averages
     if scan.speed and scan.speed > axis.max_speed * (1 + 1e-9):
@@ -150,12 +151,11 @@ def plan_sweeps(rig: Rig, raster: Raster) -> SweepPlan | None:
         spacing=None,
     )
     steps = math.floor(scan.step / averages / axis.resolution + 1e-6)
+    pulses = isinstance(axes, drivers.PositionTriggers) and name in axes.trigger_axes
+    external_rate = pulser.external_rate if isinstance(pulser, drivers.ExternalTrigger) else None
     obstacles = {
-        f"axis {name} of the {controller.section.model} has no position triggers": name
-        not in axes.trigger_axes,
-        f"the {rig.section.pulser.model} pulser takes no external trigger": not pulse_echo(
-            rig
-        ).pulser.external_rate,
+        f"axis {name} of the {controller.section.model} has no position triggers": not pulses,
+        f"the {rig.section.pulser.model} pulser takes no external trigger": not external_rate,
         f"{averages} firings in each step would be under two motor steps apart": steps < 2,
     }
     obstacle = next((reason for reason, applies in obstacles.items() if applies), None)
@@ -164,7 +164,7 @@ def plan_sweeps(rig: Rig, raster: Raster) -> SweepPlan | None:
     if scan.trigger == "time" or obstacle:
         return _quickest(rig, _timed(rig, plan, limits))
     plan = dataclasses.replace(plan, spacing=steps * axis.resolution)
-    rate = _HEADROOM * min(plan.prf, pulse_echo(rig).pulser.external_rate or 0.0, limits.rate)
+    rate = _HEADROOM * min(plan.prf, external_rate or 0.0, limits.rate)
     _check_speed(rig, plan, plan.gap * rate, f"at most {rate:g} firings a second")
     speeds = [scan.speed] if scan.speed else [min(top, plan.gap * rate) * share for share in _SHARES]
     return _quickest(rig, [dataclasses.replace(plan, speed=speed) for speed in speeds])

@@ -65,7 +65,7 @@ class Watch:
         marks = [self.armed, *(count.latest for count in self.counts), self.ended]
         return any(later - earlier > _HELD_UP for earlier, later in pairwise(marks))
 
-    def follow(self, axes: drivers.Axes, counter: drivers.Digitizer | None, session: Session) -> bool:
+    def follow(self, axes: drivers.Sweeping, counter: drivers.Segmented | None, session: Session) -> bool:
         """Watch a sweep that has just started; False if the operator paused first.
 
         With a ``counter`` it is a timed one, watched until it is past its last point; otherwise until rest.
