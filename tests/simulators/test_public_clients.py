@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 import pytest
-from pymeasure.instruments.keysight import KeysightDSOX1102G
 
 from echotank.simulators import Excitation, VirtualTank
 from support.wire import Client, until
@@ -18,8 +17,9 @@ def tank():
 
 @pytest.mark.filterwarnings("ignore::FutureWarning")
 def test_pymeasure_reads_the_infiniivisions_summaries_and_an_ascii_record(tank):
+    keysight = pytest.importorskip("pymeasure.instruments.keysight")
     address = tank.serve("infiniivision").address
-    scope = KeysightDSOX1102G(address, visa_library="@py", read_termination="\n")
+    scope = keysight.KeysightDSOX1102G(address, visa_library="@py", read_termination="\n")
     try:
         scope.write(":CHAN1:PROB 1;RANG 4;:TRIG:SOUR EXT;LEV 1;:TIM:RANG 1E-5;POS 4.2E-5;:ACQ:TYPE HRES")
         assert scope.timebase == {"MODE": "MAIN", "REF": "CENT", "MAIN:RANG": 1e-5, "POS": 4.2e-5}
