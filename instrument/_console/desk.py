@@ -40,7 +40,9 @@ class Desk:
         self.shown: Path | None = None
         self.setup_file: Path | None = None
         self.problem, self.failed, self.opening = "", False, False
-        self._review_fault = self._told_fault = ""
+        self._review_fault = ""
+        self._live_fault = ""  # why the shown scan's own imaging failed
+        self._told_fault = ""
         self._overrides: list[Override] = []
         self._reviews: list[Review] = []
         self._reviewing = self._running = self.wants_setup = False
@@ -82,10 +84,9 @@ class Desk:
 
     @property
     def imaging_fault(self) -> str:
-        """Why the image of what is shown has stopped short; empty if it has not."""
-        if self._reviewing or self.remote is None or not self.shows_own_scan:
-            return self._review_fault
-        return str(self.remote.status.get("imaging_fault") or "")
+        """Why the image of what is shown has stopped short. It stands until a later try has succeeded."""
+        recovered = self._reviewing and self.scene.progress.get("state") == "saved"
+        return self._review_fault or ("" if recovered else self._live_fault)
 
     def complain(self, problem: str) -> None:
         self.problem = problem
@@ -106,6 +107,7 @@ class Desk:
     def refocus(self, changes: dict[str, Any]) -> None:
         """Focus the saved scan again with ``changes`` to its set-up. Its files stay as they are."""
         self.problem, self.failed = "", False
+        self._live_fault = ""
         self._review([*self._overrides, ("the changes", changes)])
 
     def advance(self) -> None:
@@ -180,6 +182,7 @@ class Desk:
             self._show(Path(status["folder"]), [])
         fault = status.get("imaging_fault") or ""
         if fault and fault != self._told_fault:
+            self._live_fault = fault if self.shows_own_scan else ""
             self.complain(f"imaging failed: {fault}. The scan is stored all the same")
         self._told_fault = fault
         if status["imaging"] and remote.link.answering and not self._reviewing:
@@ -191,6 +194,7 @@ class Desk:
     def _show(self, target: Path, overrides: list[Override]) -> None:
         self._end_review()
         self.scene.clear()
+        self._live_fault = ""
         self.shown, self._overrides, self._look_at, self.wants_setup = target, overrides, 0.0, False
 
     def _lose(self, problem: str) -> None:

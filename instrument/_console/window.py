@@ -111,7 +111,7 @@ class Window(QtWidgets.QMainWindow):
         status = desk.remote.status if desk.remote else {}
         planned = (status.get("estimate") or {}) if desk.setting_up else {}
         warnings = [
-            status.get("warning"),
+            None if desk.imaging_fault else status.get("warning"),  # which would only repeat the fault
             *planned.get("warnings", ()),
             *desk.scene.progress.get("warnings", ()),
         ]

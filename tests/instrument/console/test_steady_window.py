@@ -90,8 +90,10 @@ def test_a_failure_of_imaging_shows_as_one(station_window, until):
     changes = {"scan": {"y": ["0 mm", "3 mm"]}, "imaging": {"reference": "front-wall"}, "gates": None}
     window = station_window(small(rig=no_front_wall, **changes))
     press(window.controls.start)
-    until(lambda: window.desk.failed)
-    until(lambda: window.status.state.text() == "Imaging failed", seconds=10)
+    until(lambda: window.status.state.text() == "Imaging failed")
+    until(lambda: window.desk.can_refocus)
+    window.refresh()
+    assert window.status.state.text() == "Imaging failed", "also while the saved scan is tried again"
     assert "imaging failed" in window.problem.text.text() and window.problem.isVisible()
     assert "no faults" not in window.status.details.text()
     assert window.desk.station.status["imaging_fault"] and window.desk.station.status["stored"] == 3
