@@ -88,16 +88,12 @@ class ScanInfo:
             raise ValueError(f"a line of {self.line_bytes / 2**30:.3g} GiB is over the limit of 1 GiB")
         if not 1 <= self.lines_planned <= MOST_LINES:
             raise ValueError(f"the number of frames or shots must be 1 to {MOST_LINES:,}")
-        if isinstance(self.layout, Frames):
-            used, elements = self.layout.elements, len(self.setup.probe.probe().elements)
-            if used > elements:
-                raise ValueError(f"the A-scans come from {used} elements, but the probe has {elements}")
 
     @cached_property
     def layout(self) -> Layout:
         """What a line holds."""
         if self.firing is not None:
-            return Frames(self.raster, self.firing, self.frames)
+            return Frames(self.raster, self.setup.probe.probe(), self.firing, self.frames)
         return RasterLines(self.raster) if self.sources is None else Shots(self.raster, self.sources)
 
     @property

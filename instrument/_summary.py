@@ -5,18 +5,16 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from echotank.imaging import Pairs
-
 from ._depths import depth_origin
 from ._folder import IMAGE_NAME
 from ._formats import Override, open_recording
 from ._imagefile import is_image_file
 from ._recording import ScanInfo, Steps
+from ._scan.axes import TANK_AXES
+from ._scan.layouts import LAYOUTS
 from ._scanfile import SCAN_NAME
 from ._setup import tables_of
 from ._units import format_quantity
-
-_LINES = {"raster": "lines", "array": "frames", "shots": "shots"}
 
 
 def summarise(path: Path, overrides: Sequence[Override] = ()) -> dict[str, Any]:
@@ -51,22 +49,16 @@ def _about(info: ScanInfo) -> dict[str, Any]:
     return {
         "created": info.created,
         "acquisition": info.kind,
-        "firing": _firing(info),
+        "firing": info.layout.firing_in_words(),
         "lines_planned": info.lines_planned,
         "points": info.line_shape[0],
         **dataclasses.asdict(info.timebase),
         "dtype": info.coding.dtype,
         "unit": info.coding.unit,
-        "raster": dataclasses.asdict(info.raster),
+        "raster": dataclasses.asdict(info.raster) | {"across": info.raster.across},
         **{name: tables.get(name, {}) for name in ("job", "probe", "part")},
         "instruments": info.instruments,
     }
-
-
-def _firing(info: ScanInfo) -> str | None:
-    if isinstance(info.firing, Pairs):
-        return f"{info.firing.transmit.size} pairs of elements"
-    return f"{info.firing.polar.size} plane waves" if info.firing else None
 
 
 def as_text(facts: dict[str, Any]) -> str:
@@ -77,10 +69,15 @@ def as_text(facts: dict[str, Any]) -> str:
         (facts["kind"], facts["file"]),
         ("created", facts["created"]),
         *facts["job"].items(),
-        (_LINES[facts["acquisition"]], f"{facts['lines_stored']} of {facts['lines_planned']}"),
+        (
+            LAYOUTS[facts["acquisition"]].line_name + "s",
+            f"{facts['lines_stored']} of {facts['lines_planned']}",
+        ),
         ("firing", facts["firing"]),
-        (raster["along"], _steps(Steps(**raster["points"]))),
-        ("y" if raster["along"] == "x" else "x", _steps(Steps(**raster["lines"]))),
+        *(
+            (name, Steps(**raster[key]).in_words(TANK_AXES[name]))
+            for name, key in ((raster["along"], "points"), (raster["across"], "lines"))
+        ),
         (
             "A-scans",
             f"{facts['points']} in each; {facts['samples']} {facts['dtype']} samples at {rate} from {delay}",
@@ -108,11 +105,6 @@ def as_text(facts: dict[str, Any]) -> str:
         rows += [(f"indication {n}", _indication(found)) for n, found in enumerate(facts["indications"], 1)]
     printable = (("".join(c if c.isprintable() else " " for c in text), name) for name, text in rows if text)
     return "\n".join(f"{name:<14} {text}" for text, name in printable)
-
-
-def _steps(steps: Steps) -> str:
-    first, last, step = (format_quantity(v, "m", 7) for v in (steps.start, steps.values[-1], abs(steps.step)))
-    return f"{first} to {last}, {steps.count} positions {step} apart" if steps.count > 1 else first
 
 
 def _listed(table: dict[str, Any]) -> str:

@@ -6,6 +6,12 @@ from support import promises
 
 RELEASES = sorted((Path(__file__).parent / "fixtures" / "promises").glob("*.txt"))
 
+# With this default a USB scope could not be reached where a vendor's driver owns it. "@py" is still accepted.
+CORRECTED = {
+    f"the options of {model} takes visa_library = '@py' by default"
+    for model in ("infiniivision", "tektronix")
+}
+
 
 def recorded(part):
     lines = [line for release in RELEASES for line in release.read_text("ascii").splitlines()]
@@ -15,7 +21,7 @@ def recorded(part):
 
 
 def test_every_released_name_argument_flag_and_key_is_still_there():
-    assert sorted(recorded("static") - promises.static_promises()) == []
+    assert sorted(recorded("static") - promises.static_promises()) == sorted(CORRECTED)
 
 
 def test_nothing_released_demands_more_of_its_callers():

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from echotank import drivers
 
-from .._recording import AXES, Line, ScanInfo
+from .._recording import Line, ScanInfo
 from .._units import format_quantity
 from .firings import MistimedSweep, SpoiledLine, averaged, check_steady, nearest_firings
 from .rig import Rig
@@ -87,8 +87,8 @@ class Sweeper:
         """Take a line, in as many sweeps as the digitizer's memory needs, and confirm the settings."""
         plan, raster = self._plan, self._plan.raster
         samples, positions = np.empty(self._info.line_shape, np.int16), raster.positions(index)
-        order = np.arange(raster.points.count)[:: -1 if raster.is_reversed(index) else 1]
-        along, self.error = AXES.index(raster.along), 0.0
+        order = np.arange(raster.points.count)[raster.travel(index)]
+        along, self.error = raster.columns.index(raster.along), 0.0
         stretches = plan.stretches(index)
         onward: list[tuple[int, Stretch] | None] = [(index, each) for each in stretches[1:]]
         # The first line is not left early, as a retake could not come back by way of the one before.
@@ -112,7 +112,7 @@ class Sweeper:
                         raise
                     self._retaking(index, error)
             for axis, value in actual.items():
-                positions[points, AXES.index(axis)] = taken[1] if axis == raster.along else value
+                positions[points, raster.columns.index(axis)] = taken[1] if axis == raster.along else value
             samples[points], middle = taken[0], points[len(points) // 2]
             shown = actual | {raster.along: float(positions[middle, along])}
             self._session.show_ascan(samples[middle], self._info.timebase, self._info.coding, shown)
@@ -124,7 +124,7 @@ class Sweeper:
         self._session.checkpoint()
         raster, scanner = self._plan.raster, self._rig.scanner
         first, self._reached = raster.positions(line)[0], max(self._reached, line)
-        place = {axis: float(first[AXES.index(axis)]) for axis in scanner.info if axis != "z"}
+        place = {axis: float(first[raster.columns.index(axis)]) for axis in scanner.info if axis != "z"}
         return scanner.move_to(place | {raster.along: stretch.start}, self._plan.scan.speed)
 
     def _sweep(

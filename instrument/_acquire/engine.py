@@ -24,7 +24,7 @@ from .resuming import check_same_read_back, replaced_units
 from .rig import Rig, rig_section
 from .safety import in_words
 from .session import Session
-from .stepped import take_frame, take_stepped_line
+from .stepped import take_stepped_line
 from .sweeps import plan_sweeps
 
 _TAKES = 3
@@ -170,7 +170,7 @@ def _wind_up(rig: Rig, sweeper: Sweeper | None) -> list[str]:
 
 
 def _approach(rig: Rig, info: ScanInfo, index: int) -> None:
-    first = info.positions(index)[-1 if info.raster.is_reversed(index) else 0]
+    first = info.positions(index)[info.layout.travel(index)][0]
     target = {
         axis: float(value)
         for axis, value in zip(info.columns, first, strict=True)
@@ -181,12 +181,11 @@ def _approach(rig: Rig, info: ScanInfo, index: int) -> None:
 
 def _take(rig: Rig, writer: ScanWriter, index: int, session: Session, sweeper: Sweeper | None) -> Line:
     """Take a line, again if a reply or a trigger was lost, and only as the instruments were configured."""
-    stepping = take_frame if writer.info.kind == "array" else take_stepped_line
     for take in range(1, _TAKES + 1):
         try:
             if sweeper:
                 return sweeper.take(index)
-            line = stepping(rig, writer.info, index, session)
+            line = take_stepped_line(rig, writer.info, index, session)
             rig.check_settings()
             break
         except _PASSING as error:

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from echotank import imaging
 
-from .._checks import straight_down
 from .._errors import ScanError
 from .._recording import STATIONARY, Line, Raster, ScanInfo, Steps
 from .._scanfile import ScanWriter, create_scan_file
@@ -19,11 +18,9 @@ _TRACES = 16
 
 def reference_traces(rig: Rig) -> NDArray[np.int16]:
     """Repeats (n, time) of the A-scan; of an array, of the one that looks straight down from its middle."""
-    number = 0
-    if (firing := rig.front.firing) is not None:
-        info = ScanInfo(setup=rig.setup, raster=STATIONARY, timebase=rig.timebase, firing=firing)
-        traces, centres = straight_down(info)
-        number = traces[np.linalg.norm(centres - centres.mean(axis=0), axis=1).argmin()]
+    info = ScanInfo(setup=rig.setup, raster=STATIONARY, timebase=rig.timebase, firing=rig.front.firing)
+    traces, centres = info.layout.upright()
+    number = traces[np.linalg.norm(centres - centres.mean(axis=0), axis=1).argmin()]
     return np.array([np.atleast_2d(rig.front.acquire())[number].copy() for _ in range(_TRACES)])
 
 

@@ -4,6 +4,5 @@ from .data import DataChecks
 from .finding import Finding
 from .layers import begins_before
 from .settings import check_settings
-from .upright import straight_down, upright_volts
 
-__all__ = ["DataChecks", "Finding", "begins_before", "check_settings", "straight_down", "upright_volts"]
+__all__ = ["DataChecks", "Finding", "begins_before", "check_settings"]

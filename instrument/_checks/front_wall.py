@@ -36,7 +36,7 @@ class FrontWall:
 def looks_down(info: ScanInfo) -> bool:
     """Whether some A-scans show the walls as one probe would see them."""
     part, firing = info.setup.part, info.firing
-    if part is None or info.kind == "shots":
+    if part is None or not info.layout.one_probe:
         return False
     if isinstance(firing, imaging.PlaneWaves):
         span = float(np.ptp(info.setup.probe.probe().elements, axis=0).max())

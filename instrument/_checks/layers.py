@@ -29,7 +29,7 @@ def has_back_wall(medium: imaging.Medium) -> bool:
 def has_front_wall(info: ScanInfo) -> bool:
     """Whether water, or a delay line, lies between a pulse-echo probe and the part."""
     part = info.setup.part
-    return part is not None and info.kind != "shots" and (len(part.layers) > 1 or part.finds_water_path)
+    return part is not None and info.layout.one_probe and (len(part.layers) > 1 or part.finds_water_path)
 
 
 def begins_before(info: ScanInfo, echo: float) -> bool:

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._recording import Recording, ScanInfo
+from .._scan.upright import upright_volts
 from .layers import has_front_wall, stated_medium, wall_times
-from .upright import straight_down, upright_volts
 
 _MOST_LINES, _MOST_FRAMES = 13, 3
 _MOST_TRACES, _MOST_VALUES = 512, 2**20
@@ -61,7 +61,7 @@ class Sample:
 def take_sample(source: Recording, info: ScanInfo, lines: int) -> Sample:
     """A-scans from all over the first ``lines`` of ``source``."""
     most = max(min(_MOST_TRACES, _MOST_VALUES // info.timebase.samples), 16)
-    if info.kind == "array":
+    if info.layout.traces_per_stop > 1:
         return _of_frames(source, info, lines, most)
     rows = _spread(lines, min(_MOST_LINES, most // 4))
     points = _spread(info.line_shape[0], most // rows.size)
@@ -76,7 +76,7 @@ def _of_frames(source: Recording, info: ScanInfo, lines: int, most: int) -> Samp
     for index in _spread(lines, _MOST_FRAMES):
         line = source.line(int(index))
         volts, centres = upright_volts(info, line.samples)
-        traces = straight_down(info, line.samples)[0]
+        traces = info.layout.upright(line.samples)[0]
         x, columns = np.unique(centres[:, 0].round(7), return_inverse=True)
         y, rows = np.unique(centres[:, 1].round(7), return_inverse=True)
         if x.size * y.size > min(2 * len(centres), 4 * most):  # no grid, so only a tilt along x can show

@@ -19,7 +19,7 @@ def check_settings(info: ScanInfo, water_path: float | None = None) -> list[Find
     """What in the settings will spoil the result. A measured ``water_path`` replaces the stated one."""
     medium = stated_medium(info, water_path)
     found = [_sampling_rate(info), _pulse_rate(info, medium)]
-    if medium is not None and info.kind != "shots":
+    if medium is not None and info.layout.one_probe:
         found += [_repeats(info, medium), _window(info, medium)]
     return [finding for finding in found if finding is not None]
 

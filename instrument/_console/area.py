@@ -9,12 +9,12 @@ from typing import Any
 from PySide6 import QtWidgets
 
 from .._recording import MOST_LINES
+from .._scan.layouts import LAYOUTS
 from .._units import format_quantity
 from .motion import POSITIONS
 from .remote import Remote
 from .widgets import Choice, Quantity, Watch, button, column, form, heading, label, row
 
-LINE_NAMES = {"raster": "line", "array": "frame", "shots": "shot"}
 _STEPS = {"x": "step", "y": "step", "source": "source_step"}  # the key that each span needs
 
 
@@ -145,7 +145,7 @@ def _in_words(estimate: dict[str, Any] | None) -> str:
     if estimate is None or "problem" in estimate:
         return str(estimate["problem"]) if estimate else ""
     size = format_quantity(estimate["bytes"], "B", 3)
-    lines = LINE_NAMES[estimate["kind"]] + ("" if estimate["lines"] == 1 else "s")
-    points = "A-scans" if estimate["kind"] == "array" else "points"
-    counts = f"{estimate['lines']:,} {lines} of {estimate['points']:,} {points}"
+    layout = LAYOUTS[estimate["kind"]]
+    lines = layout.line_name + ("" if estimate["lines"] == 1 else "s")
+    counts = f"{estimate['lines']:,} {lines} of {estimate['points']:,} {layout.traces_name}"
     return f"{counts}\nEstimated time {clock(estimate['seconds'])}, file size {size}"

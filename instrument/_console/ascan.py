@@ -97,7 +97,7 @@ class AScan(QtWidgets.QWidget):
                 task = partial(analyse, trace, form, self._gating.current)
                 self.worker.submit(task, self._show, lambda problem: self._show(None))
         firing = scanning or (remote is not None and remote.status.get("live"))
-        linked = scene.layout is None or scene.layout.info.kind == "raster"
+        linked = scene.layout is None or scene.layout.info.layout.is_section
         setup = desk.working_setup
         if not self._live:
             where = "at the cursor" if linked else "at the raw view's cursor"

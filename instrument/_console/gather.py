@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from echotank import imaging
 
 from .._recording import ScanInfo, shots_of
+from .._scan.layouts import Frames
 from .._stream.messages import Message
-from .lines import RawLine, nearest
+from .lines import RawLine
 from .plane import Picture, Plane
 from .scene import Layout, Scene
 from .widgets import Choice, Watch
@@ -46,14 +47,6 @@ def firings_of(info: ScanInfo) -> Firings:
         return Firings(names, traces, elements, int(np.abs(polar).argmin()))
     senders, traces = shots_of(firing, probe)
     return Firings([f"element {n + 1}" for n in senders], traces, elements, senders.size // 2)
-
-
-def frame_at(info: ScanInfo, cursor: dict[str, float]) -> int:
-    """The last frame planned at the place nearest to ``cursor``."""
-    raster = info.raster
-    line, point = nearest(raster.lines, cursor[raster.across]), nearest(raster.points, cursor[raster.along])
-    point = raster.points.count - 1 - point if raster.is_reversed(line) else point
-    return (line * raster.points.count + point + 1) * info.frames - 1
 
 
 class Gather(Plane):
@@ -105,7 +98,8 @@ class Gather(Plane):
 
     def _choose_frame(self, info: ScanInfo) -> int:
         scene = self._scene
-        index = frame_at(info, scene.cursor)
+        assert isinstance(info.layout, Frames)
+        index = info.layout.last_frame_at(scene.cursor)
         if info.frames == 1:
             return index
         if scene.complete or time.perf_counter() > self._frame_until:

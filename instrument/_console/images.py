@@ -8,7 +8,7 @@ from PySide6 import QtCore, QtWidgets
 
 from .._stream.messages import Message
 from .gather import Gather
-from .lines import RawLine, by_depth, nearest
+from .lines import RawLine, by_depth
 from .plane import MARK_COLOURS, Picture, Plane, flag_name
 from .scene import Layout, Scene
 from .widgets import FAINT, Choice, Quantity, Watch, check, column, label, row
@@ -93,9 +93,9 @@ class Images(QtWidgets.QWidget):
                 plane.show_cursor(scene.cursor)
             return
         self._follow(layout)
-        if layout.info.kind == "raster":
+        if layout.info.layout.is_section:
             raster = layout.info.raster
-            self.line, self.trace = self._raw_line(layout), nearest(raster.points, scene.cursor[raster.along])
+            self.line, self.trace = self._raw_line(layout), raster.points.nearest(scene.cursor[raster.along])
             self.raw_side.show_picture(self.line.picture if self.line else None, None, floor)
         else:
             self.gather.refresh(layout, floor)
@@ -142,7 +142,7 @@ class Images(QtWidgets.QWidget):
         number = max(self.gate.currentIndex(), 0)
         self.gate.offer([gate["name"] for gate in layout.gates] if layout else [])
         self.gate.setCurrentIndex(min(number, self.gate.count() - 1))
-        is_raster, is_stack = layout is None or layout.info.kind == "raster", self._scene.is_stack
+        is_raster, is_stack = layout is None or layout.info.layout.is_section, self._scene.is_stack
         self.raw_side.setVisible(is_raster)
         self.gather.setVisible(not is_raster)
         self.condition.setVisible(is_stack)
@@ -167,7 +167,7 @@ class Images(QtWidgets.QWidget):
         scene, told, raster = self._scene, self._scene.progress, layout.info.raster
         if not (scene.following and told.get("imaged") and told["state"] != "saved") or scene.is_stack:
             return
-        if layout.info.kind == "raster":
+        if layout.info.layout.is_section:
             scene.lead(**{raster.across: raster.lines.start + raster.lines.step * (told["imaged"] - 1)})
         else:
             x, y, _ = layout.info.positions(told["imaged"] - 1)[0]
@@ -202,7 +202,9 @@ class Images(QtWidgets.QWidget):
         else:
             self.plan.show_picture(self._section(layout, "z", mode), None, floor)
         raster, focused = layout.info.raster, scene.progress.get("focused", 0)
-        self.plan.front.setVisible(layout.info.kind == "raster" and focused < scene.progress.get("imaged", 0))
+        self.plan.front.setVisible(
+            layout.info.layout.is_section and focused < scene.progress.get("imaged", 0)
+        )
         if self.plan.front.angle != (angle := 0 if raster.along == "x" else 90):
             self.plan.front.setAngle(angle)
         self.plan.front.setValue((raster.lines.start + raster.lines.step * (focused - 0.5)) * 1e3)
@@ -216,7 +218,7 @@ class Images(QtWidgets.QWidget):
             if values is None or values.shape != (down[1].size, across[1].size):
                 return None
             fills = (
-                layout.info.kind == "raster"
+                layout.info.layout.is_section
                 or layout.is_volume
                 or np.ptp(across[1]) > _WIDEST * np.ptp(down[1])
             )
@@ -239,7 +241,7 @@ class Images(QtWidgets.QWidget):
 
     def _raw_line(self, layout: Layout) -> RawLine | None:
         scene, raster = self._scene, layout.info.raster
-        stored, index = scene.progress.get("stored", 0), nearest(raster.lines, scene.cursor[raster.across])
+        stored, index = scene.progress.get("stored", 0), raster.lines.nearest(scene.cursor[raster.across])
         if not 0 <= index < stored:
             return None
         scale = scene.scale

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from echotank import imaging
 
-from .._recording import ScanInfo, Steps
+from .._recording import ScanInfo
 from .._stream.messages import Message
 from .plane import Picture
 
@@ -20,10 +20,6 @@ class RawLine:
 
     samples: NDArray[np.generic]
     picture: Picture | None
-
-
-def nearest(steps: Steps, position: float) -> int:
-    return min(max(round((position - steps.start) / steps.step), 0), steps.count - 1)
 
 
 def by_depth(

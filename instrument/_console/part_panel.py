@@ -83,7 +83,7 @@ class PartPanel(QtWidgets.QWidget):
             self.gauge.setEnabled(bool(names))
         words = "\n".join(f"Measured {each}" for each in surface_in_words(desk.scene))
         layout, rig = desk.scene.layout, setup.rig if setup else None
-        single = layout is None or layout.info.kind == "raster"
+        single = layout is None or layout.info.layout.is_section
         if setting_up and rig is not None:
             single = rig.array is None and "source" not in rig.axis_names()
         self.level.setVisible(single or self.level.isChecked())

@@ -2,7 +2,8 @@
 
 from PySide6 import QtCore, QtWidgets
 
-from .area import LINE_NAMES, clock
+from .._scan.layouts import LAYOUTS
+from .area import clock
 from .desk import Desk
 from .part_panel import surface_in_words
 from .widgets import Watch, button, label, remark, row
@@ -57,7 +58,7 @@ class StatusLine(QtWidgets.QStatusBar):
         self.state.setText(state_in_words(desk))
         estimate = status.get("estimate") or {}
         kind = layout.info.kind if layout else estimate.get("kind", "raster")
-        name = LINE_NAMES[kind]
+        name = LAYOUTS[kind].line_name
         self.lines.setFormat(f"%v of %m {name}{'' if planned == 1 else 's'}")
         self.lines.setVisible(planned > 0)
         self.lines.setMaximum(planned)

@@ -23,7 +23,8 @@ _RECTANGLE, _ELLIPSE = 1, 2
 
 def write_mfmc(path: Path, scan: Recording, stored: int, warn: Callable[[str], None]) -> None:
     info, stack = scan.info, standard_stack(scan, warn)
-    frames, count = (1, info.line_shape[0]) if info.kind == "array" else (info.line_shape[0], 1)
+    count = info.layout.traces_per_stop
+    frames = info.layout.traces // count
     total, length = stored * frames, info.timebase.samples
     with h5py.File(path, "w", locking=False) as file:
         _label(file, TYPE="MFMC", VERSION="2.0.0")
@@ -45,7 +46,7 @@ def write_mfmc(path: Path, scan: Recording, stored: int, warn: Callable[[str], N
         )
         for index in range(stored):
             line, span = scan.line(index), slice(index * frames, (index + 1) * frames)
-            travel = slice(None, None, -1 if info.kind == "raster" and info.raster.is_reversed(index) else 1)
+            travel = info.layout.travel(index)
             samples[span] = line.samples[travel].reshape(frames, count, length)
             placements[span] = np.repeat(np.arange(span.start, span.stop)[:, None] + 1, count, axis=1)
             position[span] = line.positions[travel][::count, None]

@@ -32,7 +32,7 @@ def write_nde(path: Path, scan: Recording, stored: int, warn: Callable[[str], No
     )
     with h5py.File(path, "w", locking=False) as file:
         samples = file.create_dataset(AMPLITUDE, shape, info.coding.dtype, chunks=chunks, fillvalue=0)
-        places = (info.lines_planned, 1 if info.kind == "array" else count, 3)
+        places = (info.lines_planned, count // info.layout.traces_per_stop, 3)
         positions = file.create_dataset(POSITIONS, places, np.float64)
         if info.kind == "raster":
             status = file.create_dataset(STATUS, shape[:2], np.uint8, chunks=chunks[:2], fillvalue=0)

@@ -8,8 +8,8 @@ import numpy as np
 
 from echotank import imaging
 
-from .._checks import upright_volts
-from .._recording import AXES, Recording
+from .._recording import Recording
+from .._scan.upright import upright_volts
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Stack:
 def standard_stack(scan: Recording, warn: Callable[[str], None]) -> Stack:
     """The layers of ``scan``. Says what only echotank will find in the file, and refuses shots."""
     info, part = scan.info, scan.info.setup.part
-    if info.kind == "shots":
+    if not info.layout.one_probe:
         raise ValueError("this format has no place for pitch-catch shots; export them to .h5")
     if part is None:
         return Stack()
@@ -50,10 +50,8 @@ def standard_stack(scan: Recording, warn: Callable[[str], None]) -> Stack:
 def _water_path(scan: Recording, speed: float) -> float:
     """From the front wall in the middle line; 0 where there is none."""
     info, line = scan.info, scan.line(scan.lines_stored // 2)
-    volts, places = info.coding.volts(line.samples), info.raster.points.values
-    if info.kind == "array":
-        volts, centres = upright_volts(info, line.samples)
-        places = centres[:, AXES.index("x")]
+    volts, centres = upright_volts(info, line.samples)
+    places = info.raster.points.values if info.layout.is_section else centres[:, 0]
     with contextlib.suppress(ValueError):
         wall = imaging.find_surface(volts, info.timebase, places, speed=speed, reference=info.reference)
         return float(wall.water_path_at(np.mean(places)))

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from echotank import imaging
 
 from .._checks import begins_before
-from .._recording import AXES, Line, ScanInfo
+from .._recording import Line, ScanInfo
 from .._setup import setup_error
 from .._setup.job import AUTO
 from .._setup.processing import FRONT_WALL
@@ -70,9 +70,11 @@ class Calibrator:
                 }
         if self._offsets is not None:
             raster = self._info.raster
-            fired = slice(None, None, -1 if raster.is_reversed(line.index) else 1)
+            fired = raster.travel(line.index)
             if line.index * raster.points.count < _EVERY_TRACE or line.index % _RUN[1] < _RUN[0]:
-                self._offsets.add(line.samples[fired], line.positions[fired, AXES.index(raster.along)])
+                self._offsets.add(
+                    line.samples[fired], line.positions[fired, raster.columns.index(raster.along)]
+                )
             else:  # a line with no position breaks the run of neighbours
                 self._offsets.add(line.samples[:1], [np.nan])
         due = self.seen.bit_count() == 1 or (bool(self._problems) and self.seen % 16 == 0)

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from echotank import imaging
 
-from .._checks import straight_down, upright_volts
 from .._errors import ScanError
 from .._imagefile import SavedImage
 from .._recording import Line, ScanInfo
+from .._scan.upright import upright_volts
 from .._setup import Setup, setup_error
 from .._setup.processing import FRONT_WALL
 from .imager import Imager, pulse_delay
@@ -108,7 +108,7 @@ class FrameImager(Imager):
         x, y = line.positions[0, :2]
         rows, columns = self._mosaic.region(x, y)
         if self._gating is not None:
-            traces, elements = straight_down(self.info, line.samples)
+            traces, elements = self.info.layout.upright(line.samples)
             inside = []
             for axis, span, centres in (
                 (self.canvas.y - y, rows, elements[:, 1]),

@@ -13,6 +13,7 @@ from .._gatesfile import unused_note
 from .._imagefile import SavedImage, is_image_file
 from .._recording import Recording
 from .._scanfile import refuse_other_scan
+from .._setup.stored import unknown_keys
 from .canvas import Canvas
 from .checks import check_imaging, unused_keys, uses_waves
 from .frames import FrameImager
@@ -55,7 +56,7 @@ def make_imager(
     info = (saved or source).info
     kind = ShotImager if uses_waves(info) else FrameImager if info.kind == "array" else RasterImager
     imager = kind(source, canvas, warn, live=live, saved=saved, workers=workers)
-    for note in (*notes_of(source), *unused_keys(info)):
+    for note in (*notes_of(source), *unknown_keys(info.setup), *unused_keys(info)):
         imager.warn(note)
     return imager
 

@@ -17,11 +17,10 @@ from numpy.typing import NDArray
 
 from echotank import imaging
 
-from .._checks import straight_down
 from .._depths import Parameters, depth_range, depth_scale
 from .._files import replacing
 from .._imagefile import SavedImage
-from .._recording import AXES, Recording
+from .._recording import Recording
 from .picture_file import DPI, WIDTH, stamp
 
 LEGEND = "grey: not scanned; white: no echo; red: saturated"
@@ -130,10 +129,9 @@ def draw_raw_line(axes: Axes, image: imaging.Image, source: Recording) -> None:
     """The envelope of the last line, frame or shot that ``source`` has stored."""
     info, along = source.info, line_axis(image)[0]
     line = source.line(source.lines_stored - 1)
-    chosen, places = np.arange(len(line.samples)), line.positions[:, AXES.index(along)]
-    if info.kind == "array":
-        chosen, centres = straight_down(info, line.samples)
-        places = places[chosen] + centres[:, AXES.index(along)]
+    chosen, centres = info.layout.upright(line.samples)
+    column = info.columns.index(along)
+    places = line.positions[chosen, column] + centres[:, column]
     chosen = chosen[np.argsort(places, kind="stable")]
 
     def read(rows: slice) -> NDArray[Any]:
@@ -156,7 +154,7 @@ def draw_focused_line(
     axes.set(xlabel=f"{along} (mm)")
     show_depths(axes, depth_scale(used))
     axes.set_title(f"Focused ({method})", parse_math=False)
-    if source.info.kind != "raster" and 0.3 < np.ptp(positions) / max(np.ptp(image.z), 1e-9) < 4:
+    if not source.info.layout.is_section and 0.3 < np.ptp(positions) / max(np.ptp(image.z), 1e-9) < 4:
         axes.set_aspect("equal")
     if interface is not None:
         axes.plot(positions * 1e3, interface * 1e3, "r.", markersize=2, label="picked interface")

@@ -52,7 +52,7 @@ def follow(
             while (busy := service.work()) or not source.ended:
                 if imager.imaged >= source.lines_stored:
                     source.poll(0 if busy else 0.02)
-                if source.info.kind != "raster":  # the newest frame, and the count of shots, must not wait
+                if not source.info.layout.is_section:  # the newest frame or shot must not wait
                     for _ in range(_BACKLOG):
                         source.poll(0)
             if source.lines_stored:

@@ -104,7 +104,7 @@ def open_nde(path: Path, file: h5py.File, data: DataSection) -> ForeignRecording
     if private := read_private(path, file, PRIVATE, text.encode()):
         info = private.info
         positions = dataset_at(file, POSITIONS)
-        expected = (info.lines_planned, info.line_shape[0] if info.kind == "raster" else 1, 3)
+        expected = (info.lines_planned, info.layout.traces // info.layout.traces_per_stop, 3)
         if positions.shape != expected or array.size != info.lines_planned * math.prod(info.line_shape):
             raise ValueError("its arrays do not have the sizes in its description")
         check_claim(array.name, private.stored * info.line_bytes, file.id.get_filesize())

@@ -16,7 +16,6 @@ from .._focus import picture
 from .._focus.imager import Imager
 from .._imagefile import MAP_KINDS
 from .subject import Subject
-from .tables import LINE_NAMES
 
 _WIDTH, _DPI = 9.0, 140  # inches; it prints at about 7
 _MOST_SECTIONS, _MOST_MARKS = 6, 30
@@ -105,7 +104,7 @@ def _slices(subject: Subject, imager: Imager, found: Numbered) -> Iterator[Pictu
     if subject.has_scan:
         figure = _figure(3.4)
         picture.draw_raw_line(figure.subplots(), image, imager.source)
-        last = "last " * (imager.source.lines_stored > 1) + LINE_NAMES[subject.info.kind]
+        last = "last " * (imager.source.lines_stored > 1) + subject.info.layout.line_name
         yield _picture(figure, f"The envelope of the {last} as recorded.")
 
 

@@ -13,14 +13,14 @@ from .._focus.canvas import FLAGS
 from .._focus.imager import Imager
 from .settings import moment
 from .subject import Subject
-from .tables import LINE_NAMES, Table, share, words
+from .tables import Table, share, words
 
 _MOST_INDICATIONS = 100  # the search stops there
 
 
 def alerts(subject: Subject) -> list[str]:
     """What a reader must know before trusting the pictures."""
-    name, planned = LINE_NAMES[subject.info.kind], subject.info.lines_planned
+    name, planned = subject.info.layout.line_name, subject.info.lines_planned
     found = []
     if subject.lines < planned:
         found.append(f"Incomplete: {subject.lines:,} of {planned:,} {name}s were scanned. {_ending(subject)}")
@@ -137,7 +137,7 @@ def _shares(imager: Imager, gate: int) -> list[str]:
 
 
 def _coverage(subject: Subject) -> Table:
-    name, planned = LINE_NAMES[subject.info.kind], subject.info.lines_planned
+    name, planned = subject.info.layout.line_name, subject.info.lines_planned
     rows = [
         (f"{name}s scanned", f"{subject.lines:,} of {planned:,} ({share(subject.lines, planned)})"),
         ("state", "complete" if subject.lines >= planned else f"incomplete. {_ending(subject)}"),

@@ -5,10 +5,9 @@ from collections.abc import Mapping
 from pathlib import PureWindowsPath
 from typing import Any
 
-from echotank.imaging import Pairs
-
 from .._focus.imager import Imager
 from .._recording import ScanInfo, Steps
+from .._scan.axes import TANK_AXES
 from .._setup import tables_of
 from .._setup.rig import Connection
 from .._units import tilts_in_words
@@ -125,26 +124,12 @@ def _written(table: Mapping[str, Any]) -> list[tuple[str, str]]:
     return [(label(k), words(v, joint=" to " if k in _RANGES else ", ")) for k, v in table.items()]
 
 
-def _positions(steps: Steps) -> str:
-    if steps.count == 1:
-        return words(steps.start, "m")
-    ends = words([round(float(end), 9) for end in steps.values[[0, -1]]], "m", " to ")
-    return f"{ends}, {steps.count:,} positions {words(abs(steps.step), 'm')} apart"
-
-
 def _scan(info: ScanInfo) -> Table:
-    raster, timebase, firing = info.raster, info.timebase, info.firing
-    rows: list[tuple[str, str]] = [
-        (raster.along, _positions(raster.points)),
-        (raster.across, _positions(raster.lines)),
-        ("z", words(raster.z, "m")),
-    ]
-    rows += [("source", _positions(info.sources))] if info.sources else []
-    if isinstance(firing, Pairs):
-        rows.append(("firing", f"{firing.transmit.size:,} pairs of elements"))
-    elif firing is not None:
-        angles = words([float(firing.polar.min()), float(firing.polar.max())], "rad", " to ")
-        rows.append(("firing", f"{firing.polar.size:,} plane waves, {angles}"))
+    raster, timebase = info.raster, info.timebase
+    rows = [(name, steps.in_words(TANK_AXES[name], 5)) for name, steps in info.layout.spans.items()]
+    rows += [(name, TANK_AXES[name].in_words(place, 5)) for name, place in raster.standing.items()]
+    if firing := info.layout.firing_in_words():
+        rows.append(("firing", firing))
     if info.setup.scan and raster.points.count > 1:
         pattern = f", {info.setup.scan.pattern}" if raster.lines.count > 1 else ""
         rows.append(("motion", f"{info.setup.scan.mode}, along {raster.along}{pattern}"))
@@ -178,7 +163,7 @@ def _imaging(imager: Imager) -> Table:
     for axis in "xyz":
         values = getattr(canvas, axis)
         step = float(values[1] - values[0]) if values.size > 1 else 0.0
-        rows[axis] = _positions(Steps(float(values[0]), step, values.size))
+        rows[axis] = Steps(float(values[0]), step, values.size).in_words(TANK_AXES[axis], 5)
     if wall := used.get("surface"):
         rows["front wall"] = f"measured at {words(wall['water_path'], 'm')}, tilted {tilts_in_words(wall)}"
     return Table("Imaging", list(({"method": ""} | rows).items()))

@@ -6,7 +6,6 @@ from typing import Any
 
 from .._units import format_quantity
 
-LINE_NAMES = {"raster": "line", "array": "frame", "shots": "shot"}
 _MOST_LISTED = 64
 
 

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +25,7 @@ class Layout(ABC):
         kind: The name of the layout in files and messages.
         line_name, traces_name, subject: What people call a line, its A-scans, and what records them.
         is_section: Whether a line is a B-scan along the path. If not, it is a picture of its own.
+        one_probe: Whether the sound is sent and heard at one place, so that walls echo straight back.
     """
 
     kind: ClassVar[Kind]
@@ -32,6 +33,7 @@ class Layout(ABC):
     traces_name: ClassVar[str] = "points"
     subject: ClassVar[str]
     is_section: ClassVar[bool] = False
+    one_probe: ClassVar[bool] = True
 
     path: ScanPath
 
@@ -73,6 +75,13 @@ class Layout(ABC):
         size = self.traces_per_stop
         return [slice(first, first + size) for first in range(0, self.traces, size)][self.travel(index)]
 
+    def upright(self, samples: NDArray[Any] | None = None) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
+        """The A-scans of a line that look most nearly straight down, and the x, y of each on the probe.
+
+        Given the line's ``samples``, the nearest that holds anything stands in for one that is blank.
+        """
+        return np.arange(self.traces), np.zeros((self.traces, 2))
+
     def firing_in_words(self) -> str | None:
         """How an array was fired."""
         return None
@@ -104,8 +113,17 @@ class Frames(Layout):
     traces_name = "A-scans"
     subject = "an array"
 
+    probe: Probe
     firing: Pairs | PlaneWaves
     repeats: int = 1
+
+    def __post_init__(self) -> None:
+        if isinstance(self.firing, Pairs):
+            used = max(self.firing.transmit.max(), self.firing.receive.max()) + 1
+        else:
+            used = self.firing.delays.shape[1]
+        if used > (elements := len(self.probe.elements)):
+            raise ValueError(f"the A-scans come from {used} elements, but the probe has {elements}")
 
     @property
     def lines(self) -> int:
@@ -119,19 +137,25 @@ class Frames(Layout):
     def traces_per_stop(self) -> int:
         return self.traces
 
-    @property
-    def elements(self) -> int:
-        """How many elements the probe must have."""
-        if isinstance(self.firing, Pairs):
-            return int(max(self.firing.transmit.max(), self.firing.receive.max())) + 1
-        return int(self.firing.delays.shape[1])
-
     def positions(self, index: int) -> NDArray[np.float64]:
         line, stop = divmod(index // self.repeats, self.path.points.count)
         return np.tile(self.path.positions(line)[self.path.travel(line)][stop], (self.traces, 1))
 
     def travel(self, index: int) -> slice:
         return slice(None)
+
+    def upright(self, samples: NDArray[Any] | None = None) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
+        firing, centres = self.firing, np.array(self.probe.elements)
+        if isinstance(firing, Pairs):
+            gaps = np.linalg.norm(centres[firing.transmit] - centres[firing.receive], axis=1)
+            traces, elements = _nearest(firing, gaps)
+            if samples is not None and not np.ptp(samples[traces], axis=1).all():
+                traces, elements = _nearest(firing, np.where(np.ptp(samples, axis=1) == 0, gaps + 1e3, gaps))
+        else:
+            elements = np.arange(len(centres))
+            traces = int(np.abs(firing.polar).argmin()) * elements.size + elements
+        live = ~np.isin(elements, self.probe.dead)
+        return traces[live], centres[elements[live]]
 
     def last_frame_at(self, place: Mapping[str, float]) -> int:
         """The number of the last frame that is planned at the point nearest to ``place``."""
@@ -155,6 +179,7 @@ class Shots(Layout):
     kind = "shots"
     line_name = "shot"
     subject = "pitch-catch shots"
+    one_probe = False
 
     sources: Steps
 
@@ -175,6 +200,13 @@ class Shots(Layout):
 
 
 LAYOUTS: Mapping[str, type[Layout]] = {"raster": RasterLines, "array": Frames, "shots": Shots}
+
+
+def _nearest(pairs: Pairs, gaps: NDArray[np.float64]) -> tuple[NDArray[np.intp], NDArray[Any]]:
+    """For each element that receives, its A-scan with the smallest gap; and those elements."""
+    order = np.argsort(gaps, kind="stable")
+    elements, first = np.unique(pairs.receive[order], return_index=True)
+    return order[first], elements
 
 
 def shots_of(pairs: Pairs, probe: Probe) -> tuple[NDArray[np.intp], NDArray[np.intp]]:

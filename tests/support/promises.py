@@ -81,13 +81,17 @@ def _class(name, cls):
         yield from _call(name, cls)
     for key, member in _own(cls).items():
         yield f"{name}.{key}" + (f" = {member.value}" if isinstance(member, enum.Enum) else "")
-        yield from _call(f"{name}.{key}", member) if inspect.isroutine(member) else ()
+        yield from _call(f"{name}.{key}", member) if callable(member) else ()
     for field in dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ():
         yield f"{name} has the field {field.name}"
 
 
+def _is_plain_class(thing):
+    return inspect.isclass(thing) and not issubclass(thing, enum.Enum)
+
+
 def _parameters(thing):
-    if inspect.isroutine(thing) or (inspect.isclass(thing) and not issubclass(thing, enum.Enum)):
+    if inspect.isfunction(thing) or inspect.ismethod(thing) or _is_plain_class(thing):
         with contextlib.suppress(ValueError):
             return [each for each in inspect.signature(thing).parameters.values() if each.name != "self"]
     return []
