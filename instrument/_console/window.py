@@ -36,7 +36,7 @@ class Window(QtWidgets.QMainWindow):
 
     def __init__(self, desk: Desk, folder: Path) -> None:
         super().__init__()
-        self.desk, self._folder, self._opened = desk, folder, time.monotonic()
+        self.desk, self._folder, self._opened = desk, folder, time.perf_counter()
         self.gating = Gating(desk)
         self.images = Images(desk.scene)
         self.images.gate.textActivated.connect(self._choose_gate)
@@ -66,7 +66,7 @@ class Window(QtWidgets.QMainWindow):
         desk, scene, remote = self.desk, self.desk.scene, self.desk.remote
         if remote is not None and remote.running:
             begun = scene.layout is not None and scene.progress.get("imaged", 0) > 0
-            return begun or bool(desk.imaging_fault) or time.monotonic() - self._opened > _WITHOUT_IMAGING
+            return begun or bool(desk.imaging_fault) or time.perf_counter() - self._opened > _WITHOUT_IMAGING
         if desk.shown is not None:
             return scene.complete and self.indications.current and not (scene.fetching or self.ascan.pending)
         return not desk.opening and (remote is None or (remote.idle and remote.in_step))
