@@ -92,7 +92,7 @@ def _by_position(files: list[Path], axes: dict[Axis, Field], data: DataSection, 
     moving: list[Axis] = [axis for axis, field in axes.items() if field.varies]
     along: Axis = moving[0] if len(moving) == 1 else data.along or "x"
     steps: dict[Axis, Steps] = {}
-    rungs: dict[Axis, Sequence[int]] = {}
+    rungs: dict[str, Sequence[int]] = {}
     known = {}
     for axis in ("x", "y"):
         field = axes.get(axis, Field(axis, (0.0,) * len(files), False, True, False))
