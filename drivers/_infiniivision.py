@@ -104,6 +104,10 @@ class InfiniiVision(Scope):
     def _shot(self) -> NDArray[np.int16]:
         _, planned, window = self._planned()
         self._capture(force=False)
-        if not parse_preamble(self._scpi.query(":WAV:PRE?")).matches(planned):
+        preamble = parse_preamble(self._scpi.query(":WAV:PRE?"))
+        if not preamble.matches(planned):
             raise changed()
-        return signed(np.frombuffer(self._scpi.block(":WAV:DATA?", 2 * planned.points), "<u2")[window.span])
+        words = np.frombuffer(self._scpi.block(":WAV:DATA?", 2 * planned.points), "<u2")
+        # Outside the span there may be holes, so its first code stands in for what lies before it.
+        codes = np.pad(signed(words[window.span]), (window.span.start, 0), "edge")
+        return self._aligned(codes, preamble.origin)

@@ -63,6 +63,8 @@ class InfiniiVision(ScpiSimulator):
     """
 
     _FAULTS = ("lost_trigger",)
+    _record: Record | None  # None while the memory is empty
+    _stuck: bool  # whether a query about the record waits for a trigger
 
     def __init__(
         self,
@@ -151,14 +153,14 @@ class InfiniiVision(ScpiSimulator):
     def _clear_device(self) -> None:
         super()._clear_device()
         self._holding = False
-        self._stuck = False  # whether a query about the record waits for a trigger
+        self._stuck = False
 
     def _begin(self, mode: str) -> None:
         self._mode, self._holding = mode, mode == "digitize"
         self._armed_at, self._armed = self._clock.now() + self._arming, False
         self._deaf = mode in ("single", "digitize") and self._take("lost_trigger") is not None
         if mode in ("single", "digitize"):
-            self._record: Record | None = None
+            self._record = None
 
     def _latch(self, name: str) -> int:
         was_set = name in self._latches

@@ -108,3 +108,20 @@ def test_tektronix_shots_and_frames_are_moved_to_one_time_base(bench):
     for traces in (np.array(shots), scope.read_segments().samples):
         volts = traces * record.scale + record.offset
         assert len(volts) == 8 and np.abs(volts - fine).max() < 0.02 * np.abs(fine).max()
+
+
+def test_an_infiniivision_record_that_starts_between_two_planned_samples_is_moved(bench, monkeypatch):
+    simulator = bench.tank().serve("infiniivision", memory=1000)
+    scope = bench.connect("infiniivision", simulator)
+    scope.configure(DigitizerSettings(delay=30e-6, duration=30e-6, rate=20e6, range=2))
+    before = scope.acquire().astype(float)
+    new_record = simulator._new_record
+
+    def late(values, firing, memory, averages):
+        record = new_record(values, firing, memory, averages)
+        origin = record.origin + 0.7 * record.interval
+        volts = simulator._tank._trace(firing, origin, record.interval, record.points, 1)
+        return replace(record, origin=origin, volts=lambda: volts)
+
+    monkeypatch.setattr(simulator, "_new_record", late)
+    assert np.abs(scope.acquire() - before).max() < 0.08 * np.abs(before).max()
