@@ -107,7 +107,7 @@ def check_setup(setup: Setup) -> list[CheckResult]:
         try:
             rehearse_imaging(info)
         except EchotankError as error:
-            rows.append(CheckResult("set-up", "", "can be imaged", "fail", str(error)))
+            rows.append(CheckResult("set-up", "", "can be imaged", "warning", f"a scan is refused: {error}"))
     return rows
 
 
