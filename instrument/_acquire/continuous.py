@@ -48,7 +48,12 @@ class Sweeper:
         self._fastest = plan
         self._pace = Pace(max(n for n in range(_HALVINGS + 1) if self._slowed(n).stretches(0)))
         controller = rig.scanner.controller_of(plan.raster.along)
-        self._axes, self._axis = controller.driver, controller.section.axes[plan.raster.along]
+        # There is a plan only for drivers that have these capabilities.
+        assert isinstance(controller.driver, drivers.Sweeping)
+        assert isinstance(self._front.digitizer, drivers.Segmented)
+        self._axes = controller.driver
+        self._axis = controller.section.axes[plan.raster.along]
+        self._digitizer = self._front.digitizer
         self._settings = self._front.pulser_settings
         self._reached = 0  # the farthest line that the probe has been sent to
         self.error = 0.0
@@ -63,19 +68,23 @@ class Sweeper:
     def prepare(self) -> None:
         """Make the pulser fire as the plan needs."""
         if self._plan.spacing:
-            self._front.pulser.set_external(True)
+            self._set_external(True)
         elif self._plan.prf != self._settings.prf:
             slower = dataclasses.replace(self._settings, prf=self._plan.prf)
             self._front.pulser_settings = self._front.pulser.configure(slower)
+
+    def _set_external(self, external: bool) -> None:
+        assert isinstance(self._front.pulser, drivers.ExternalTrigger)
+        self._front.pulser.set_external(external)
 
     def restore(self) -> list[str]:
         """Undo ``prepare``, even after a stop. Returns what could not be confirmed."""
         pulser = self._front.pulser
         pulser.cancel = threading.Event()
         self._front.pulser_settings = self._settings
-        steps: list[Step] = [("the digitizer takes single records", self._front.digitizer.disarm)]
+        steps: list[Step] = [("the digitizer takes single records", self._digitizer.disarm)]
         if self._plan.spacing:
-            steps.append(("the pulser has its own trigger back", lambda: pulser.set_external(False)))
+            steps.append(("the pulser has its own trigger back", lambda: self._set_external(False)))
         elif self._plan.prf != self._settings.prf:
             steps.append(("the pulser has its PRF back", lambda: pulser.configure(self._settings)))
         try:
@@ -135,7 +144,7 @@ class Sweeper:
         following: tuple[int, Stretch] | None,
     ) -> tuple[NDArray[np.int16], NDArray[np.float64]] | None:
         """The traces nearest ``wanted``, and their positions; None if the operator paused."""
-        plan, axes, digitizer = self._plan, self._axes, self._front.digitizer
+        plan, axes, digitizer = self._plan, self._axes, self._digitizer
         way = math.copysign(1.0, stretch.end - stretch.start)
         end, triggers = stretch.end, None
         if plan.spacing:
@@ -190,7 +199,7 @@ class Sweeper:
 
     def _collect(self, needed: range | None, following: tuple[int, Stretch] | None) -> drivers.Segments:
         """Read the digitizer and the pulser's settings, while the axes brake and go to the next start."""
-        rig, pulser, digitizer = self._rig, self._front.pulser, self._front.digitizer
+        rig, pulser, digitizer = self._rig, self._front.pulser, self._digitizer
         steps: list[Callable[[], object]] = [self._axes.complete_sweep]
         if following and not self._session.paused:
             steps.append(lambda: self._go_to(*following))
