@@ -1,6 +1,5 @@
 """One typed interface per instrument role, and one module per instrument."""
 
-from ._array_role import ArrayRecord, ArraySettings, ArraySystem, Firing
 from ._errors import (
     Cancelled,
     Disconnected,
@@ -11,26 +10,13 @@ from ._errors import (
     ProtocolError,
     SettingError,
 )
+from ._io.transport import Transport
 from ._registry import connect, driver, models
-from ._roles import (
-    Axes,
-    AxisInfo,
-    Digitizer,
-    DigitizerSettings,
-    ExternalTrigger,
-    Fix,
-    Instrument,
-    PositionTriggers,
-    Pulser,
-    PulserSettings,
-    Record,
-    Segmented,
-    SegmentLimits,
-    Segments,
-    Sweep,
-    Sweeping,
-)
-from ._transport import Transport
+from ._roles.array import ArrayRecord, ArraySettings, ArraySystem, Firing
+from ._roles.axes import Axes, AxisInfo, Fix, PositionTriggers, Sweep, Sweeping
+from ._roles.digitizer import Digitizer, DigitizerSettings, Record, Segmented, SegmentLimits, Segments
+from ._roles.instrument import Instrument
+from ._roles.pulser import ExternalTrigger, Pulser, PulserSettings
 
 __all__ = [
     "ArrayRecord",

@@ -6,25 +6,25 @@ from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
 from ._errors import SettingError
-from ._roles import Instrument
-from ._transcript import Recorder
-from ._transcript_upgrades import UPGRADES
-from ._transport import Transport
-from ._wired import Wired
+from ._io.transcript import Recorder
+from ._io.transport import Transport
+from ._io.upgrades import UPGRADES
+from ._io.wired import Wired
+from ._roles.instrument import Instrument
 
 _GROUP = "echotank.drivers"
 _BUILT_IN = {
-    "dpr300": "_dpr300:Dpr300",
-    "esp300": "_esp:Esp300",
-    "esp301": "_esp:Esp301",
-    "galil": "_galil:Galil",
-    "grbl": "_grbl_sweeps:SweepingGrbl",
-    "infiniivision": "_infiniivision_segments:SegmentedInfiniiVision",
-    "manual": "_manual:Manual",
-    "micropulse": "_micropulse:MicroPulse",
-    "micropulse-array": "_micropulse_array:MicroPulseArray",
-    "tektronix": "_tektronix:Tektronix",
-    "vxm": "_vxm:Vxm",
+    "dpr300": "_pulsers.dpr300:Dpr300",
+    "esp300": "_motion.esp:Esp300",
+    "esp301": "_motion.esp:Esp301",
+    "galil": "_motion.galil:Galil",
+    "grbl": "_motion.grbl_sweeps:SweepingGrbl",
+    "infiniivision": "_digitizers.infiniivision_segments:SegmentedInfiniiVision",
+    "manual": "_pulsers.manual:Manual",
+    "micropulse": "_micropulse.single_probe:MicroPulse",
+    "micropulse-array": "_micropulse.array:MicroPulseArray",
+    "tektronix": "_digitizers.tektronix:Tektronix",
+    "vxm": "_motion.vxm:Vxm",
 }
 
 

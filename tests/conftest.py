@@ -31,7 +31,7 @@ def fair_clocks():
     from support.fair_clock import open_fairly
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("echotank.drivers._wired.open_transport", open_fairly)
+        patch.setattr("echotank.drivers._io.wired.open_transport", open_fairly)
         yield
 
 

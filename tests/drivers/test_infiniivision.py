@@ -7,8 +7,8 @@ from echotank.drivers import (
     Record,
     connect,
 )
-from echotank.drivers._infiniivision import InfiniiVision, signed
-from echotank.drivers._window import Window, shifted
+from echotank.drivers._digitizers.infiniivision import InfiniiVision, signed
+from echotank.drivers._digitizers.record_window import Window, shifted
 from support.wire import Script
 
 ARM = b":STOP;*OPC?;:AER?;:TER?;:SING;:AER?;:OPER:COND?;:TER?\n"

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from echotank.drivers import DigitizerSettings, InstrumentTimeout, ProtocolError, Transport
-from echotank.drivers._transport import Port, open_transport
+from echotank.drivers._io.transport import Port, open_transport
 from echotank.simulators import Acoustics, Fault, Specimen, Transducer
 from support.bench import WINDOW, height
 from support.signals import firing

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from echotank.drivers import DigitizerSettings, InstrumentError, LimitError, Record, SettingError
-from echotank.drivers._resampler import Resampler
-from echotank.drivers._window import Window
+from echotank.drivers._digitizers.record_window import Window
+from echotank.drivers._digitizers.resampler import Resampler
 from echotank.simulators import Excitation
 from support.bench import WINDOW
 from support.wire import until

@@ -3,9 +3,9 @@ import json
 import pytest
 
 from echotank.drivers import DigitizerSettings
-from echotank.drivers._transcript import Playback
-from echotank.drivers._transcript_upgrades import UPGRADES as REAL
-from echotank.drivers._transcript_upgrades import reworded
+from echotank.drivers._io.transcript import Playback
+from echotank.drivers._io.upgrades import UPGRADES as REAL
+from echotank.drivers._io.upgrades import reworded
 from support.wire import until
 
 

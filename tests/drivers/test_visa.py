@@ -10,7 +10,7 @@ from pyvisa.constants import StatusCode
 from pyvisa.ctwrapper import IVIVisaLibrary
 
 from echotank.drivers import Disconnected, connect, driver
-from echotank.drivers._transport import Port, open_transport
+from echotank.drivers._io.transport import Port, open_transport
 
 USB, LAN, GPIB = "USB0::0x0000::0x0000::NONE::INSTR", "TCPIP0::127.0.0.1::INSTR", "GPIB0::7::INSTR"
 
@@ -73,7 +73,7 @@ def test_pyvisa_py_stands_in_for_a_vendors_library_that_is_absent_or_fails(visa,
 def test_a_failure_says_what_to_install(visa, monkeypatch, address, library, system, said, advice):
     options = driver("tektronix").Options(visa_library=library)
     visa.side_effect = ValueError(said)
-    monkeypatch.setattr("echotank.drivers._visa.sys", MagicMock(platform=system))
+    monkeypatch.setattr("echotank.drivers._io.visa.sys", MagicMock(platform=system))
     with pytest.raises(Disconnected, match=advice):
         connect("tektronix", address, options)
 

@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 import pytest
 
-from echotank.drivers._transcript import Playback
+from echotank.drivers._io.transcript import Playback
 from echotank.instrument import image, load_setup, open_image, open_scan, resume
 from echotank.instrument._acquire.check import check_playback
 from echotank.instrument._acquire.transcripts import playback_setup

@@ -9,7 +9,7 @@ import threading
 import time
 
 from echotank.drivers import Transport
-from echotank.drivers._transport import SLICE, open_transport
+from echotank.drivers._io.transport import SLICE, open_transport
 from echotank.simulators import Simulator
 
 

@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from echotank.drivers._transport import Port, open_transport
+from echotank.drivers._io.transport import Port, open_transport
 from echotank.instrument._acquire import rig
 from support.tank import small
 

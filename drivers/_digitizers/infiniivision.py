@@ -1,0 +1,113 @@
+"""Keysight InfiniiVision X-Series oscilloscopes as digitizers."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._errors import ProtocolError
+from .._io.scpi import number
+from .._io.wired import agreed
+from .._roles.digitizer import DigitizerSettings
+from .scope import Preamble, Scope, changed, stopped
+
+_MIDDLE = 32768
+_RUNNING = 8
+_STATE = ":AER?;:OPER:COND?;:TER?"
+
+
+def parse_preamble(text: str) -> Preamble:
+    """Sample i is at xorigin + (i - xreference) * xincrement, and likewise for volts."""
+    fields = [number(field) for field in text.split(",")]
+    if len(fields) != 10 or fields[:2] != [1, 0] or min(fields[2], fields[4], fields[7]) <= 0:
+        raise ProtocolError(
+            f"the scope's record is not the plain 16-bit one that was set up ({text}); was it reset?"
+        )
+    _, _, points, _, interval, origin, index, scale, offset, code = fields
+    return Preamble(
+        int(points), interval, origin - index * interval, scale, offset + (_MIDDLE - code) * scale
+    )
+
+
+def signed(words: NDArray[np.uint16]) -> NDArray[np.int16]:
+    """The scope's unsigned words as signed codes."""
+    if not words.all():
+        raise ProtocolError("the scope's record has holes with no data; bring the window nearer the trigger")
+    return (words ^ np.uint16(_MIDDLE)).view(np.int16)
+
+
+class InfiniiVision(Scope):
+    """The scope chooses its own sample rate, so the whole record is read."""
+
+    _NAME = "the InfiniiVision scope"
+    _CLIP = (0x0100 - _MIDDLE, 0xFF00 - _MIDDLE)  # an 8-bit converter's ends; 0x0001 and 0xFFFF lie beyond
+    _STOP = ":STOP"
+    _IDENTITY = (r"(keysight|agilent)[^,]*,\s*(DSO|MSO|EDU)-?X", "an InfiniiVision X-Series scope")
+
+    def _connect(self) -> None:
+        super()._connect()
+        self._channel = f":CHAN{int(self._options.channel)}"
+        (condition,) = self._attempt(lambda: agreed(lambda: self._numbers(":OPER:COND?")))
+        self._was_running = bool(int(condition) & _RUNNING)
+
+    def _restore(self) -> None:
+        if self._found:
+            commands = [f"{header} {value}" for header, value in self._found.items()]
+            message = ";".join([":STOP", *commands, "*OPC?", ":RUN" if self._was_running else ":STOP"])
+            self._attempt(lambda: self._scpi.query(message))
+
+    def _error_after(self, commands: str) -> str | None:
+        reply = self._scpi.query(f"*CLS;:STOP;{commands};:SYST:ERR?")
+        return reply if number(reply.split(",")[0]) else None
+
+    def _prepare(self) -> None:
+        options, channel = self._options, self._channel
+        self._apply("channel", {f"{channel}:DISP": "1", f"{channel}:PROB": "1", ":WAV:SOUR": channel[1:]})
+        source = "EXT" if options.trigger == "external" else f"CHAN{options.trigger[-1]}"
+        slope = "POS" if options.trigger_slope == "rising" else "NEG"
+        self._apply(
+            "trigger",
+            {":TRIG:MODE": "EDGE", ":TRIG:SOUR": source, ":TRIG:EDGE:SLOP": slope, ":TRIG:SWE": "NORM"},
+        )
+        self._apply("trigger_level", {":TRIG:EDGE:LEV": f"{options.trigger_level:.6E}"})
+        self._apply("model", {":ACQ:MODE": "RTIM", ":ACQ:TYPE": "NORM"})
+        self._apply("model", {":TIM:MODE": "MAIN", ":TIM:REF": "CENT"})
+        self._apply("model", {":WAV:FORM": "WORD", ":WAV:BYT": "LSBF", ":WAV:UNS": "1"})
+        self._apply("model", {":WAV:POIN:MODE": "RAW"})
+
+    def _knobs(self) -> list[str]:
+        trigger = [f":TRIG:{key}" for key in ("MODE", "SOUR", "EDGE:SLOP", "EDGE:LEV")]
+        return trigger + [f"{self._channel}:{key}" for key in ("COUP", "IMP", "BWL", "INV")]
+
+    def _frame(self, settings: DigitizerSettings, volts: float, seconds: float) -> None:
+        self._apply("range", {f"{self._channel}:RANG": f"{volts:.6E}", f"{self._channel}:OFFS": "0"})
+        self._apply("duration", {":TIM:RANG": f"{seconds:.6E}"})
+        self._apply("delay", {":TIM:POS": f"{settings.delay + settings.duration / 2:.9E}"})
+
+    def _probe(self) -> Preamble:
+        """The count of points is only set here: with empty memory, a query about it gets no reply."""
+        self._capture(force=True)
+        return parse_preamble(agreed(lambda: self._scpi.query(":WAV:POIN MAX;:WAV:PRE?")))
+
+    def _capture(self, *, force: bool) -> None:
+        """Arm, and return when a record that was triggered after arming is complete."""
+        # The first two readings clear the latches that an earlier shot left set.
+        armed, condition, triggered = self._numbers(f":STOP;*OPC?;:AER?;:TER?;:SING;{_STATE}")[3:]
+        polls = self._polls()
+        while not armed or condition & _RUNNING:
+            next(polls)
+            now_armed, condition, now_triggered = self._numbers(
+                ":TRIG:FORC;" * bool(force and armed) + _STATE
+            )
+            armed, triggered = armed or now_armed, triggered or now_triggered
+        if not (triggered or force):
+            raise stopped()
+
+    def _shot(self) -> NDArray[np.int16]:
+        _, planned, window = self._planned()
+        self._capture(force=False)
+        preamble = parse_preamble(self._scpi.query(":WAV:PRE?"))
+        if not preamble.matches(planned):
+            raise changed()
+        words = np.frombuffer(self._scpi.block(":WAV:DATA?", 2 * planned.points), "<u2")
+        # Outside the span there may be holes, so its first code stands in for what lies before it.
+        codes = np.pad(signed(words[window.span]), (window.span.start, 0), "edge")
+        return self._aligned(codes, preamble.origin)

@@ -1,0 +1,252 @@
+"""Tektronix oscilloscopes of the 4, 5 and 6 Series, as digitizers."""
+
+import math
+import re
+from dataclasses import dataclass
+from datetime import datetime
+from functools import partial
+from typing import ClassVar, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._errors import InstrumentError, ProtocolError
+from .._io.scpi import number
+from .._io.wired import agreed, require_count
+from .._roles.digitizer import DigitizerSettings, Segmented, SegmentLimits, Segments
+from .scope import Preamble, Scope, changed, stopped
+
+_FIELDS = ("NR_P", "XIN", "XZE", "PT_O", "YMU", "YOF", "YZE", "BYT_N", "BN_F", "BYT_O")
+_PREAMBLE = ";".join(f":WFMO:{field}?" for field in _FIELDS) + ";:ACQ:MOD?;:TRIG:A:MOD?"
+_PLAIN = ("2", "RI", "LSB", "SAM", "NORM")  # how the answers after the seventh must begin
+_START = ":ACQ:STATE 0;:ACQ:STOPA SEQ;:ACQ:STATE 1"
+_PROGRESS = ":ACQ:STATE?;:ACQ:NUMAC?"
+_FRAMES = ":ACQ:NUMFRAMESACQ?"
+_REMAINDERS = ":HOR:FAST:XZE:ALL?"
+_ERROR_BITS = 0x3C  # of *ESR?: query, device, execution and command errors
+_OVERSAMPLING, _FAST = 8, 1.25e9  # the rate asked of the scope is this many times the wanted one, up to Hz
+_SHORTEST = 1000  # points in a record
+_BLOCK, _HELD = 1_000_000, 256_000_000  # bytes of frames in one transfer, and kept on the host
+
+
+class _Form(NamedTuple):
+    """A record's `preamble`, and how its shots differ: sample 0 of each is at `start` plus its XZEro."""
+
+    preamble: Preamble
+    start: float
+    remainder: float  # the XZEro of the latest
+
+
+def _parse(answers: list[str]) -> _Form:
+    """Sample i is at XZEro + (i - PT_Off) * XINcr, and volts = (code - YOFf) * YMUlt + YZEro.
+
+    XZEro moves within one interval from shot to shot. The preamble has its mean, to which shots are moved.
+    """
+    points, interval, remainder, trigger, scale, code, offset = map(number, answers[:7])
+    plain = all(answer.upper().startswith(start) for answer, start in zip(answers[7:], _PLAIN, strict=True))
+    if not plain or min(points, interval, scale) <= 0:
+        raise ProtocolError(
+            f"the scope's record is not the plain 16-bit one that was set up ({';'.join(answers)}); "
+            "was it reset?"
+        )
+    start = -trigger * interval
+    mean = interval / 2 if abs(remainder) <= 1.001 * interval else remainder
+    return _Form(
+        Preamble(int(points), interval, start + mean, scale, offset - code * scale), start, remainder
+    )
+
+
+def _remainders(reply: str, count: int) -> list[float]:
+    """The XZEro of each frame, from entries like "1: 1.3125E-11"."""
+    entries = re.findall(r'"(\d+): *([^"]+)"', reply)[:count]
+    if [int(frame) for frame, _ in entries] != list(range(1, count + 1)):
+        raise ProtocolError(f"the scope did not give the offsets of {count} frames, but {reply[:80]!r}")
+    return [number(text) for _, text in entries]
+
+
+def _times(reply: str, count: int) -> NDArray[np.float64]:
+    """Seconds after the first frame, shape (count,), from stamps like "1: 31.12.2024.23:59:59.25"."""
+    stamps = re.findall(r"(\d\d\.\d\d\.\d{4}\.\d\d:\d\d:\d\d)(\.\d+)", reply)[:count]
+    try:
+        whole = [datetime.strptime(text, "%d.%m.%Y.%H:%M:%S") for text, _ in stamps]
+    except ValueError:
+        whole = []
+    if len(whole) == count:
+        times = np.array(
+            [(w - whole[0]).total_seconds() + float(s[1]) for w, s in zip(whole, stamps, strict=True)]
+        )
+        if (np.diff(times) > 0).all():
+            return np.asarray(times - times[0])
+    raise ProtocolError(f"the scope did not give {count} rising time stamps, but {reply[:80]!r}")
+
+
+class Tektronix(Scope, Segmented):
+    """It samples several times too fast, which leaves room to filter and makes trigger jitter small."""
+
+    _NAME = "the Tektronix scope"
+    _CLIP = (-32000, 32000)  # the edges of the screen, five divisions from its middle
+    _STOP = ":HEAD 0;:ACQ:STATE 0"
+    _IDENTITY = (
+        r"tektronix, *(MSO[456]|LPD6)\d[A-Z]*,",
+        "a Tektronix 4, 5 or 6 Series MSO, as other families lack commands that this driver sends",
+    )
+
+    @dataclass(frozen=True, kw_only=True)
+    class Options(Scope.Options):
+        """The `trigger` "external" is the auxiliary input, which not every model has."""
+
+        _CHANNELS: ClassVar[int] = 8
+
+        trigger: Literal["external", "channel1", "channel2", "channel3", "channel4"] = "channel2"
+
+    def _connect(self) -> None:
+        super()._connect()
+        self._channel = f"CH{int(self._options.channel)}"
+        self._framed = False  # whether FastFrame may be on
+        # These answers may begin with their headers.
+        answers = self._attempt(lambda: agreed(lambda: self._scpi.answers(":HEAD?;:ACQ:STATE?")))
+        self._headers, self._was_running = (int(number(answer.rpartition(" ")[2])) for answer in answers)
+
+    def _restore(self) -> None:
+        """Last first, since a record length needs the manual mode, and an average needs FastFrame off."""
+        if self._found:
+            commands = [f"{header} {value}" for header, value in reversed(self._found.items())]
+            ending = [f":HEAD {self._headers}", "*OPC?", f":ACQ:STATE {self._was_running}"]
+            message = ";".join([self._STOP, ":HOR:FAST:STATE 0", *commands, *ending])
+            self._attempt(lambda: self._scpi.query(message))
+
+    def _error_after(self, commands: str) -> str | None:
+        # The queries are a message of their own, in case an error ends the one before.
+        status, _, events = self._scpi.query(f"*CLS;{self._STOP};{commands}\n*ESR?;:ALLE?").partition(";")
+        return events if int(number(status)) & _ERROR_BITS else None
+
+    def _prepare(self) -> None:
+        options, channel = self._options, self._channel
+        self._attempt(lambda: self._scpi.query(f"{self._STOP};*OPC?"))
+        self._apply("model", {":HOR:FAST:STATE": "0", ":ACQ:MOD": "SAM"})
+        self._apply("model", {":ACQ:STOPA": "SEQ", ":ACQ:SEQ:NUMSEQ": "1"})
+        self._apply("channel", {f":SEL:{channel}": "1", f":{channel}:POS": "0", f":{channel}:OFFS": "0"})
+        source, level = self._trigger()
+        slope = "RIS" if options.trigger_slope == "rising" else "FALL"
+        edge = {":TRIG:A:TYP": "EDGE", ":TRIG:A:EDGE:SOU": source, ":TRIG:A:EDGE:SLO": slope}
+        self._apply("trigger", edge | {":TRIG:A:MOD": "NORM"})
+        self._apply("trigger_level", {level: f"{options.trigger_level:.6E}"})
+        self._apply("model", {":HOR:MOD": "MAN", ":HOR:DEL:MOD": "1"})
+        self._apply("model", {":DAT:SOU": channel, ":DAT:ENC": "SRI", ":DAT:WID": "2", ":DAT:STAR": "1"})
+
+    def _trigger(self) -> tuple[str, str]:
+        """The trigger's source, and the header of its level."""
+        if self._options.trigger == "external":
+            return "AUX", ":TRIG:AUXL"
+        source = f"CH{self._options.trigger[-1]}"
+        return source, f":TRIG:A:LEV:{source}"
+
+    def _knobs(self) -> list[str]:
+        trigger = [":TRIG:A:TYP", ":TRIG:A:EDGE:SOU", ":TRIG:A:EDGE:SLO", self._trigger()[1]]
+        return trigger + [f":{self._channel}:{key}" for key in ("COUP", "TER", "BAN", "INV")]
+
+    def _frame(self, settings: DigitizerSettings, volts: float, seconds: float) -> None:
+        self._apply("range", {f":{self._channel}:SCA": f"{volts / 10:.6E}"})
+        wanted = max(min(_OVERSAMPLING * settings.rate, _FAST), settings.rate)
+        self._apply("rate", {":HOR:MOD:SAMPLER": f"{wanted:.6E}"})
+        (rate,) = self._attempt(lambda: agreed(lambda: self._numbers(":HOR:MOD:SAMPLER?")))
+        points = max(_SHORTEST, math.ceil(seconds * rate))
+        # The end of the transfer does not follow the record, and may lie beyond it.
+        self._apply("duration", {":HOR:RECO": str(points), ":DAT:STOP": str(2 * points)})
+        self._apply("delay", {":HOR:DEL:TIM": f"{settings.delay + settings.duration / 2:.9E}"})
+
+    def _form(self) -> _Form:
+        return _parse(self._scpi.answers(_PREAMBLE))
+
+    def _probe(self) -> Preamble:
+        self._capture(force=True)
+        return agreed(lambda: self._form().preamble)
+
+    def _capture(self, *, force: bool) -> None:
+        """Start a sequence, which zeroes the count of records, and return when it has taken one."""
+        running, taken = self._numbers(":HOR:FAST:STATE 0;" * self._framed + f"{_START};{_PROGRESS}")
+        self._framed = False
+        polls = self._polls()
+        while running:
+            next(polls)
+            running, taken = self._numbers(":TRIG FORC;" * force + _PROGRESS)  # ignored until it is ready
+        if not taken:
+            raise stopped()
+
+    def _shot(self) -> NDArray[np.int16]:
+        self._capture(force=False)
+        return self._curves(":CURV?")[0]
+
+    def _curves(self, message: str, remainders: list[float] | None = None) -> list[NDArray[np.int16]]:
+        """The window's span of the one shot, or of frames with these `remainders`, if it is as planned."""
+        planned = self._planned()[1]
+        form = self._form()
+        if not form.preamble.matches(planned):
+            raise changed()
+        remainders = remainders or [form.remainder]
+        data = self._scpi.blocks(message, 2 * planned.points, len(remainders))
+        frames = np.frombuffer(data, "<i2").reshape(len(remainders), -1)
+        origins = (form.start + remainder for remainder in remainders)
+        return [self._aligned(frame, origin) for frame, origin in zip(frames, origins, strict=True)]
+
+    def segment_limits(self) -> SegmentLimits:
+        _, planned, window = self._planned()
+        (most,) = self._attempt(lambda: agreed(lambda: self._numbers(":HOR:FAST:MAXFR?")))
+        busy = planned.points * planned.interval + max(0.0, planned.origin)
+        # The time to re-arm is not in the command reference, so the rate leaves plenty.
+        return SegmentLimits(count=min(most, _HELD // (2 * window.samples)), rate=1 / (2 * busy + 50e-6))
+
+    def arm(self, count: int) -> None:
+        require_count("count", count, 1, self.segment_limits().count)
+        self._framed = True
+        frames = {":HOR:FAST:COUN": str(int(count)), ":DAT:FRAMESTAR": "1", ":DAT:FRAMESTOP": str(int(count))}
+        self._apply("count", {":HOR:FAST:STATE": "1", ":HOR:FAST:SUMF:STATE": "0", **frames})
+
+        def start() -> None:
+            polls, message = self._polls(), f"{_START};:TRIG:STATE?;{_FRAMES}"
+            while True:
+                state, taken = self._scpi.answers(message)
+                if state.upper().startswith(("REA", "TRIG")) or (
+                    state.upper().startswith("SAV") and number(taken) == count
+                ):
+                    return
+                next(polls)
+                message = f":TRIG:STATE?;{_FRAMES}"
+
+        self._attempt(start)
+
+    def _require_armed(self) -> None:
+        if not self._framed:
+            raise InstrumentError("the scope is not capturing; call arm first")
+
+    def captured(self) -> int:
+        """There is no second try, because getting back in step stops the capture."""
+        self._require_armed()
+        if not self._in_step:
+            raise ProtocolError("an answer from the scope was lost during this capture; arm it again")
+        self._in_step = False
+        (count,) = self._numbers(_FRAMES)
+        self._in_step = True
+        return count
+
+    def read_segments(self, *, needed: range | None = None) -> Segments:
+        self._require_armed()
+        _, planned, window = self._planned()
+        _, count = self._attempt(lambda: agreed(lambda: self._numbers(f"{self._STOP};*OPC?;{_FRAMES}")))
+        if count < 1:
+            return Segments(samples=np.empty((0, window.samples), np.int16), times=np.empty(0))
+        times = self._attempt(lambda: _times(agreed(lambda: self._scpi.query(":HOR:FAST:TIMES:ALL?")), count))
+        remainders = self._attempt(lambda: _remainders(agreed(lambda: self._scpi.query(_REMAINDERS)), count))
+        scans, most = [], max(1, _BLOCK // (2 * planned.points))
+        for first in range(0, count, most):
+            last = min(first + most, count)
+            message = f":DAT:FRAMESTAR {first + 1};:DAT:FRAMESTOP {last};:CURV?"
+            frames = self._attempt(partial(self._curves, message, remainders[first:last]))
+            scans += [self._mean([frame]) for frame in frames]
+        return Segments(samples=np.array(scans), times=times)
+
+    def disarm(self) -> None:
+        if self._framed:
+            with self._link.shielded():
+                self._attempt(lambda: self._scpi.query(f"{self._STOP};:HOR:FAST:STATE 0;*OPC?"))
+            self._framed = False

@@ -1,0 +1,1 @@
+"""Reaching an instrument: ports, deadlines and transcripts."""

@@ -1,0 +1,1 @@
+"""Peak NDT's MicroPulse units, which fire and record."""

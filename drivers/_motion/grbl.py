@@ -1,0 +1,292 @@
+"""Three axes on a board that runs GRBL 1.1, grblHAL or FluidNC."""
+
+import math
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+
+from .._errors import InstrumentError, NotHomedError, ProtocolError
+from .._io.transport import Port
+from .._io.wired import Wired, WiredOptions, agreed, require_count, require_range
+from .._roles.axes import Axes, AxisInfo
+from .._roles.instrument import quantity
+from .grbl_board import AXES, describe
+from .grbl_replies import Vector
+from .grbl_wire import GrblWire
+from .last_known import LastKnown
+from .limits import FARTHEST, check_declared, check_request, check_travel, longest_time
+
+_MM = 1e-3
+_DIGIT = 2.6e-6  # m; the last digit of a report in inches
+_LOST = "GRBL lost its position at rest; check its power and home again"
+
+
+class Grbl(Wired, Axes):
+    """Moves are sent in machine coordinates, and nothing is written to the board's EEPROM."""
+
+    _NAME = "GRBL"
+
+    @dataclass(frozen=True, kw_only=True)
+    class Options(WiredOptions):
+        """`origin_*` is the machine coordinate to call zero; None takes the board's stored G54 origin.
+        `startup` is how long to wait for the banner after opening the port."""
+
+        baud: int = 115200
+        startup: float = quantity(2.5, "s")
+        origin_x: float | None = quantity(None, "m")
+        origin_y: float | None = quantity(None, "m")
+        origin_z: float | None = quantity(None, "m")
+
+        def __post_init__(self) -> None:
+            super().__post_init__()
+            require_count("baud", self.baud, 300, 2_000_000)
+            require_range("startup", self.startup, 0, 60, "s")
+            for key in ("origin_x", "origin_y", "origin_z"):
+                require_range(key, getattr(self, key) or 0.0, -100, 100, "m")
+
+    @classmethod
+    def _port(cls, options: Options) -> Port:
+        return Port(timeout=options.timeout, baud=options.baud)
+
+    def _connect(self) -> None:
+        self._known: set[str] = set()  # the axes whose position can be trusted
+        self._rest: Vector | None = None  # the machine position where the last move ended
+        self.info = {}
+        self._braking = 0.0
+        self._losses = 0  # how often the machine position has become doubtful
+        self._wire = GrblWire(self._link, self._forget)
+        self._forget()
+        if not self._wire.await_banner(self._options.startup):
+            self._link.write(b"\x18")
+            self._wire.await_banner(self._link.timeout)
+            self._link.discard(quiet=self._link.timeout / 4)  # if that banner was only late, a second follows
+        self._board = board = self._attempt(lambda: agreed(lambda: describe(self._wire)))
+        board.refuse_stored_moves()
+        self.identity = board.identity
+        self._unit = 25.4 * _MM if board.inches else _MM
+        chosen = (self._options.origin_x, self._options.origin_y, self._options.origin_z)
+        self._home_origin = {
+            axis: self._metres(board.origin, axis) if origin is None else origin
+            for axis, origin in zip(AXES, chosen, strict=True)
+        }
+        self._set_frame(self._home_origin, switches=True)
+        self.frame = {axis: self._meaning(axis) for axis in AXES}
+        self._braking = max(info.max_speed / info.acceleration for info in self.info.values())
+
+    def _meaning(self, axis: str) -> dict[str, float]:
+        settings = self._board.settings
+        meaning = {"reversed": float(int(settings.get(3, 0)) >> AXES.index(axis) & 1)}
+        if homing := self._board.homing.get(axis):
+            meaning["homes downwards"] = float(homing.downwards)
+            meaning["pull-off"] = settings[27] * _MM
+            meaning["homed position"] = round(homing.position * _MM - self._home_origin[axis], 9)
+        return meaning
+
+    def _set_frame(self, origin: Mapping[str, float], *, switches: bool) -> None:
+        """Measure from the machine position `origin`. The travel is only known relative to the `switches`."""
+        self._origin = dict(origin)
+        settings = self._board.settings
+        info = {}
+        for index, axis in enumerate(AXES):
+            homing = self._board.homing.get(axis) if switches else None
+            info[axis] = AxisInfo(
+                travel=self._span(axis, homing.travel) if homing else None,
+                max_speed=settings[110 + index] * _MM / 60,
+                acceleration=settings[120 + index] * _MM,
+                resolution=_MM / settings[100 + index],
+            )
+        self.info = info
+
+    def _span(self, axis: str, millimetres: tuple[float, float] | None) -> tuple[float, float] | None:
+        if millimetres is None:
+            return None
+        low, high = (round(mm * _MM - self._origin[axis], 9) for mm in millimetres)
+        return low, high
+
+    def _forget(self) -> None:
+        self._known, self._rest = set(), None
+        self._last_known = LastKnown()
+        self._losses += 1
+        self.homed = self._on_switches = False
+
+    def _resynchronise(self) -> None:
+        self._rest = None
+        state, machine = self._wire.halt(self._braking)
+        if self.info:  # it is empty while connecting
+            self._check(state, machine)
+            self._rest = None  # a reading that follows trouble is not relied on alone
+
+    def _check(self, state: str, machine: Vector) -> None:
+        """Accept where the axes rest, and unhome them if they cannot have come there."""
+        position = {axis: self._metres(machine, axis) for axis in AXES}
+        slack = {axis: info.resolution / 2 + _DIGIT for axis, info in self.info.items()}
+        restarted = self._wire.suspect and self._last_known.may_have_restarted(position)
+        if state == "Alarm" or restarted or self._last_known.contradiction(position, slack, AXES):
+            self._forget()
+        self._settle(machine)
+
+    def _settle(self, machine: Vector) -> None:
+        self._rest = machine
+        self._last_known.rests_at({axis: self._metres(machine, axis) for axis in AXES})
+        self._wire.suspect = False
+
+    def _set_off(self, goal: Mapping[str, float]) -> None:
+        self._rest = None
+        self._last_known.heads_for(goal)
+
+    def _restore(self) -> None:
+        if not self._in_step:
+            self.stop()
+
+    def stop(self) -> None:
+        self._in_step = False
+        with self._link.shielded():
+            self._attempt(lambda: None)
+
+    def _moving(self, exchange: Callable[[], object]) -> None:
+        """Attempt an exchange that starts motion, and stop the axes if it fails for any reason."""
+        try:
+            self._attempt(exchange)
+        except BaseException as error:
+            try:
+                with self._link.shielded():
+                    self._resynchronise()
+                self._in_step = True
+            except InstrumentError as failure:
+                self._forget()
+                error.add_note(f"The axes could not be confirmed stopped: {failure}")
+            raise
+
+    def home(self) -> None:
+        if not self._board.homing:
+            raise InstrumentError(
+                "homing is disabled on this GRBL board ($22=0); declare the position instead"
+            )
+
+        def cycle() -> None:
+            self._forget()
+            self._wire.run(["$H"], self._board.homing_time() + 12 * self._braking + 2, homing=True)
+            state, machine = agreed(self._wire.report)
+            if state != "Idle":
+                raise NotHomedError(f"GRBL is in state {state} after homing; check the switches")
+            self._settle(machine)
+
+        with suppress(NotHomedError):  # a restart or an alarm since the last call is what homing cures
+            self.position()
+        self._moving(cycle)
+        self._set_frame(self._home_origin, switches=True)
+        self._known = set(self._board.homing)
+        self.homed = self._on_switches = True
+
+    def set_position(self, position: Mapping[str, float]) -> None:
+        check_declared(self.info, position)
+        with suppress(NotHomedError):
+            self.position()
+        machine = self._attempt(self._unlock)
+        declared = {axis: self._metres(machine, axis) - value for axis, value in position.items()}
+        self._set_frame(self._origin | declared, switches=self._on_switches)
+        self._known |= position.keys()
+        self.homed = bool(self._known)
+
+    def position(self) -> dict[str, float]:
+        return self._in_frame(self._unbroken(lambda: self._look()[1]))
+
+    def move_to(self, target: Mapping[str, float], speed: float | None = None) -> dict[str, float]:
+        check_request(self.info, target, speed)
+        self._require_known(target)
+        return self._move({axis: value + self._origin[axis] for axis, value in target.items()}, speed)
+
+    def move_by(self, delta: Mapping[str, float], speed: float | None = None) -> dict[str, float]:
+        check_request(self.info, delta, speed)
+        start = self._unbroken(self._unlock)
+        return self._move({axis: self._metres(start, axis) + value for axis, value in delta.items()}, speed)
+
+    def _require_known(self, axes: Mapping[str, float]) -> None:
+        if unknown := [axis for axis in axes if axis not in self._known]:
+            raise NotHomedError(f"GRBL axis {unknown[0]} is not homed; home it or declare its position")
+
+    def _metres(self, machine: Vector, axis: str) -> float:
+        return machine[AXES.index(axis)] * self._unit
+
+    def _in_frame(self, machine: Vector) -> dict[str, float]:
+        return {axis: round(self._metres(machine, axis) - self._origin[axis], 9) for axis in AXES}
+
+    def _unbroken(self, look: Callable[[], Vector]) -> Vector:
+        """Attempt `look`, and raise if resynchronising on the way has unhomed the axes."""
+        was_homed = self.homed
+        machine = self._attempt(look)
+        if was_homed and not self.homed:
+            raise NotHomedError(_LOST)
+        return machine
+
+    def _look(self) -> tuple[str, Vector]:
+        """The state and machine position. Anything unexpected is read again before it is believed."""
+        state, machine = self._wire.report()
+        if (state, machine) != ("Idle", self._rest):
+            state, machine = agreed(self._wire.report)
+            was_homed = self.homed
+            self._check(state, machine)
+            if was_homed and not self.homed:
+                raise NotHomedError(_LOST)
+        return state, machine
+
+    def _unlock(self) -> Vector:
+        state, machine = self._look()
+        if state == "Alarm":
+            self._wire.ask("$X")
+        return machine
+
+    def _command(self, goal: Mapping[str, float], speed: float | None) -> tuple[str, float]:
+        """The line that goes to the machine position `goal`, in metres, and its speed."""
+        for axis, value in goal.items():
+            origin = self._origin[axis]
+            if axis in self._known:
+                check_travel(axis, value - origin, self.info[axis].travel)
+            if self._board.settings[20] and axis in self._board.homing:  # enforced even before homing
+                check_travel(axis, value - origin, self._span(axis, self._board.homing[axis].limits))
+            check_travel(axis, value - origin, (-FARTHEST - origin, FARTHEST - origin))
+        top = math.hypot(*(self.info[axis].max_speed for axis in goal))
+        feed = round(max(min(speed or top, top) / _MM * 60, 1.0), 1)
+        words = " ".join(f"{axis}{value / _MM:.4f}" for axis, value in goal.items())
+        return f"G21 G90 G94 G53 G1 {words} F{feed:.1f}", feed * _MM / 60
+
+    def _move(self, goal: Mapping[str, float], speed: float | None) -> dict[str, float]:
+        """Go to the machine position `goal`, in metres. Being absolute, the move is safe to repeat."""
+        if not goal:
+            return self.position()
+        line, feed = self._command(goal, speed)
+        losses = self._losses
+
+        def travel() -> None:
+            start = self._look()[1]
+            if self._losses != losses:
+                raise NotHomedError("GRBL lost its position during a move; home again")
+            self._set_off(goal)
+            self._finish([line], start, goal, feed)
+
+        self._moving(travel)
+        assert self._rest is not None
+        return self._in_frame(self._rest)
+
+    def _finish(self, lines: list[str], start: Vector, goal: Mapping[str, float], feed: float) -> Vector:
+        """Send `lines`, wait for the end of the move from `start`, and confirm that it reached `goal`."""
+        seconds = sum(
+            longest_time(
+                value - self._metres(start, axis),
+                min(feed, self.info[axis].max_speed),
+                self.info[axis].acceleration,
+            )
+            for axis, value in goal.items()
+        )
+        self._wire.run([*lines, "G4 P0"], 1.5 * seconds)  # the dwell's ok waits for the motion to end
+        state, end = self._wire.report()
+        for axis in AXES:
+            wanted = goal.get(axis, self._metres(start, axis))
+            error = abs(self._metres(end, axis) - wanted)
+            slack = (self.info[axis].resolution / 2 + _DIGIT) if axis in goal else 0.0
+            if state != "Idle" or error > slack:
+                raise ProtocolError(
+                    f"GRBL axis {axis} did not arrive: it is {error / _MM:.3f} mm off, in state {state}"
+                )
+        self._settle(end)
+        return end

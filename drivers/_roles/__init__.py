@@ -1,0 +1,1 @@
+"""The jobs that an instrument can do in a scan. One object may do several."""
