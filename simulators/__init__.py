@@ -1,11 +1,9 @@
 """Wire-level instrument simulators around one virtual tank."""
 
-from ._acoustics import Acoustics
-from ._faults import Fault
-from ._fullwave import FullWave
-from ._fullwave_block import Block, Region
-from ._server import Simulator
-from ._specimen import (
+from ._physics.full_wave.block import Block, Region
+from ._physics.full_wave.solver import FullWave
+from ._physics.single_probe.acoustics import Acoustics
+from ._physics.specimen import (
     ArrayTransducer,
     Excitation,
     FlatBottomHole,
@@ -16,7 +14,9 @@ from ._specimen import (
     Specimen,
     Transducer,
 )
-from ._tank import VirtualTank, models
+from ._serving.faults import Fault
+from ._serving.simulator import Simulator
+from ._virtual_tank import VirtualTank, models
 
 __all__ = [
     "Acoustics",

@@ -7,7 +7,7 @@ import pytest
 
 from echotank.drivers import InstrumentError, LimitError, NotHomedError, SettingError
 from echotank.simulators import Excitation, Fault
-from echotank.simulators._capture import Capture
+from echotank.simulators._tank.capture import Capture
 from support.axes import NAMES, at, where
 from support.wire import until
 

@@ -7,7 +7,13 @@ import pytest
 from scipy.optimize import minimize
 from scipy.special import j0, j1
 
-from echotank.simulators._specimen import Excitation, FlatBottomHole, SideDrilledHole, Slab, Transducer
+from echotank.simulators._physics.specimen import (
+    Excitation,
+    FlatBottomHole,
+    SideDrilledHole,
+    Slab,
+    Transducer,
+)
 from support.echoes import ACRYLIC, ALUMINIUM, PROBE, WATER, around, half_height, lateness, phasor, quiet
 
 K = 2 * np.pi * 2.25e6 / WATER

@@ -6,7 +6,13 @@ import numpy as np
 import pytest
 from scipy.special import j0, j1
 
-from echotank.simulators._specimen import Excitation, FlatBottomHole, SideDrilledHole, Slab, Transducer
+from echotank.simulators._physics.specimen import (
+    Excitation,
+    FlatBottomHole,
+    SideDrilledHole,
+    Slab,
+    Transducer,
+)
 from support.echoes import ALUMINIUM, WATER, half_height, quiet
 
 COPPER = Slab(speed=4660, thickness=0.08, density=8930, attenuation=30)

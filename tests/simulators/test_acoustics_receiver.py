@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from echotank.simulators._acoustics import Acoustics
-from echotank.simulators._specimen import (
+from echotank.simulators._physics.single_probe.acoustics import Acoustics
+from echotank.simulators._physics.specimen import (
     Excitation,
     FlatBottomHole,
     SideDrilledHole,

@@ -21,7 +21,7 @@ from echotank.simulators import (
     Transducer,
     VirtualTank,
 )
-from echotank.simulators._array_acoustics import ArrayAcoustics, Recording
+from echotank.simulators._physics.arrays.acoustics import ArrayAcoustics, Recording
 from support.array_rig import grid
 
 STEEL = Slab(speed=5900, thickness=0.04, density=7850)

@@ -4,7 +4,7 @@ import threading
 import pytest
 
 from echotank.simulators import Fault, VirtualTank
-from echotank.simulators._axis import Axis
+from echotank.simulators._tank.axis import Axis
 from support.wire import Client
 
 

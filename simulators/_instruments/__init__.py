@@ -1,0 +1,1 @@
+"""One simulator for each instrument, in the same folders as the drivers."""

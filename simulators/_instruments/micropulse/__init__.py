@@ -1,0 +1,1 @@
+"""The Peak NDT MicroPulse, which both fires and digitizes."""

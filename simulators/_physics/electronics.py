@@ -1,0 +1,72 @@
+"""The electronics around the probe: the pulser's spike, and the receiver's filters and noise."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from .specimen import Excitation
+
+SATURATION = 2.0  # volts at the receiver's output
+_SENSITIVITY = 8e-4  # volts received from a perfect mirror per volt sent, at the default energy and damping
+_CAPACITANCE = (310e-12, 620e-12, 1350e-12, 2700e-12)  # for each energy step
+_LOAD = 50.0  # ohms of the probe and its cable
+_BANDWIDTH = 35e6  # of the amplifier
+
+
+def response(excitation: Excitation, frequency: NDArray, centre: float) -> NDArray:
+    """Output volts per unit echo at each frequency, for a probe of the given centre frequency."""
+    return _amplified(
+        excitation, frequency, _spike(excitation, frequency) / _spike(Excitation(), np.array(centre))
+    )
+
+
+def square_response(excitation: Excitation, frequency: NDArray, centre: float, width: float) -> NDArray:
+    """The same for a square pulse of ``width`` seconds. Half a period drives the probe as a spike does."""
+    return _amplified(excitation, frequency, np.sin(np.pi * frequency * width) * centre / frequency)
+
+
+def _amplified(excitation: Excitation, frequency: NDArray, drive: NDArray) -> NDArray:
+    filters = _filters(frequency, excitation.high_pass, excitation.low_pass)
+    return _SENSITIVITY * excitation.voltage * 10 ** (excitation.gain / 20) * drive * filters
+
+
+def _spike(excitation: Excitation, frequency: NDArray) -> NDArray:
+    """The amplitude spectrum of a capacitor's discharge through the damping resistor and the probe."""
+    decay = _CAPACITANCE[int(excitation.energy)] / (1 / excitation.damping + 1 / _LOAD)
+    return decay / np.hypot(1, 2 * np.pi * frequency * decay)
+
+
+def _filters(frequency: NDArray, high_pass: float | None, low_pass: float | None) -> NDArray:
+    """Causal second-order Butterworth filters, 3 dB down at their corners."""
+    passed = np.ones(frequency.shape, complex)
+    for corner, power in ((high_pass, 2), (low_pass, 0)):
+        if corner is not None:
+            s = 1j * frequency / corner
+            passed *= s**power / (s * s + math.sqrt(2) * s + 1)
+    return passed
+
+
+def hiss(random: np.random.Generator, excitation: Excitation, interval: float, samples: int) -> NDArray:
+    """Filtered and amplified noise (samples,), for an input noise of 1 V RMS over the amplifier's band."""
+    length = 2 * fft.next_fast_len(samples // 2 + 32, real=True)
+    shape = _noise_spectrum(excitation.high_pass, excitation.low_pass, interval, length)
+    white = random.standard_normal(2 * len(shape), np.float32).view(np.complex64)
+    return fft.irfft(white * shape)[:samples] * 10 ** (excitation.gain / 20)
+
+
+@lru_cache(maxsize=4)
+def _noise_spectrum(high_pass: float | None, low_pass: float | None, interval: float, length: int) -> NDArray:
+    """The amplitude in each bin of a real transform. Noise above the Nyquist frequency folds back."""
+
+    def power(frequency: NDArray) -> NDArray:
+        return abs(_filters(frequency, high_pass, low_pass) * _filters(frequency, None, _BANDWIDTH)) ** 2
+
+    everywhere = np.geomspace(1e3, 30 * _BANDWIDTH, 1000)
+    variance = np.trapezoid(power(everywhere), everywhere) / (_BANDWIDTH * math.pi / math.sqrt(8))
+    folds = min(round(4 * _BANDWIDTH * interval), 32)
+    frequency = fft.rfftfreq(length, interval)
+    folded = np.sum([power(frequency + fold / interval) for fold in range(-folds, folds + 1)], axis=0)
+    return np.sqrt(folded / folded.mean() * variance * length / 2).astype(np.float32)

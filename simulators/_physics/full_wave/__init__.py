@@ -1,0 +1,1 @@
+"""A finite-difference solution of the wave equation, for pitch-catch scans."""

@@ -1,0 +1,1 @@
+"""What the simulated instruments share: time, axes and firings."""
