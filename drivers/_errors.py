@@ -6,7 +6,12 @@ class InstrumentError(Exception):
 
 
 class SettingError(InstrumentError):
-    """A setting or driver option, named by `key`, is not allowed; the message says what is."""
+    """A setting or driver option is not allowed.
+
+    Args:
+        key: Its name, which is kept as an attribute.
+        message: What is allowed, such as "must be from 0 to 60 dB, not 70".
+    """
 
     def __init__(self, key: str, message: str) -> None:
         super().__init__(key, message)
@@ -17,7 +22,14 @@ class SettingError(InstrumentError):
 
 
 class LimitError(InstrumentError):
-    """A move was refused because `value` on `axis` lies past `limit`; both are in `unit`."""
+    """A move was refused, because it would pass a limit. The arguments are kept as attributes.
+
+    Args:
+        axis: The controller's name for it.
+        value: The target, in `unit`.
+        limit: The end of the travel, in `unit`.
+        unit: "m" or "rad".
+    """
 
     def __init__(self, axis: str, value: float, limit: float, unit: str = "m") -> None:
         super().__init__(axis, value, limit, unit)

@@ -29,12 +29,31 @@ _BUILT_IN = {
 
 
 def models() -> list[str]:
-    """The models that have a driver, with those that other packages add as entry points."""
+    """The models that have a driver, with those that other packages add as entry points.
+
+    Returns:
+        Their names, sorted.
+    """
     return sorted({*_BUILT_IN, *entry_points(group=_GROUP).names})
 
 
 def driver(model: str) -> type[Instrument]:
-    """The driver class of `model`, imported on first use."""
+    """The driver of a model, imported on first use.
+
+    Args:
+        model: One of `models()`.
+
+    Returns:
+        Its class, a subclass of each role that it plays.
+
+    Raises:
+        SettingError: There is no such driver, or it cannot be loaded.
+
+    Examples:
+        >>> from echotank import drivers
+        >>> issubclass(drivers.driver("galil"), drivers.Axes)
+        True
+    """
     if model in _BUILT_IN:
         return EntryPoint(model, f"{__package__}.{_BUILT_IN[model]}", _GROUP).load()
     for point in entry_points(group=_GROUP, name=model):
@@ -51,10 +70,30 @@ def driver(model: str) -> type[Instrument]:
 def connect(
     model: str, address: str | Transport, options: Any = None, *, record: str | os.PathLike[str] | None = None
 ) -> Any:
-    """Connect the driver of `model`; `options` is an instance of its `Options`.
+    """Connect to an instrument. Nothing moves or fires.
 
-    With `record`, the wire traffic is written to that new file. The address "playback:FILE" then stands in
-    for the instrument, given the same options and calls.
+    Args:
+        model: One of `models()`.
+        address: A serial port, "socket://HOST:PORT", a VISA resource name or a `Transport`. The address
+            "playback:FILE" puts a transcript in the instrument's place, given the same options and calls.
+        options: An instance of the driver's `Options`; None takes the defaults.
+        record: A new file, to which the traffic is written as a transcript.
+
+    Returns:
+        The driver. Close it, or use it in a `with` block.
+
+    Raises:
+        SettingError: The model, the address or `record` is not allowed.
+        Disconnected: The address cannot be opened.
+
+    Examples:
+        >>> import math
+        >>> from echotank import drivers, simulators
+        >>> with simulators.VirtualTank(time_scale=math.inf) as tank:
+        ...     with drivers.connect("esp301", tank.serve("esp301").address) as axes:
+        ...         axes.home()
+        ...         axes.move_to({"1": 0.025}, speed=0.05)
+        {'1': 0.025, '2': 0.0, '3': 0.0}
     """
     cls = driver(model)
     options = cls.Options() if options is None else options

@@ -19,13 +19,21 @@ class Transport(ABC):
 
     @abstractmethod
     def write(self, data: bytes) -> None:
-        """Send all of `data`."""
+        """Send bytes.
+
+        Args:
+            data: All of it is sent.
+        """
 
     @abstractmethod
     def read(self, size: int | None) -> bytes:
-        """Whatever has arrived, or nothing after waiting about 20 ms.
+        """Take what has arrived, waiting about 20 ms at most.
 
-        `size` is a hint: the number of bytes awaited, or None while a line is awaited.
+        Args:
+            size: A hint: the number of bytes awaited, or None while a line is awaited.
+
+        Returns:
+            The bytes, which may be none.
         """
 
     @abstractmethod
@@ -36,7 +44,11 @@ class Transport(ABC):
         """Send a device clear, which frees a blocked instrument, if the link has one. It never raises."""
 
     def clock(self) -> float:
-        """The time in seconds by which deadlines are judged."""
+        """The time by which deadlines are judged.
+
+        Returns:
+            Seconds from any fixed moment.
+        """
         return time.perf_counter()
 
 

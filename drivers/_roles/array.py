@@ -27,8 +27,20 @@ class Firing:
 
 @dataclass(frozen=True, kw_only=True)
 class ArraySettings:
-    """A frame of `firings`, at most `prf` a second. Each is recorded for `duration` from `delay` after its
-    first channel fires, at `rate` or faster, as the mean of `averages`. A filter of None is wide open."""
+    """What an array system is to fire and record.
+
+    Attributes:
+        firings: The shots of one frame.
+        delay: From a shot's first channel firing to the start of the window, in s.
+        duration: Of the window, in s.
+        rate: The least rate of samples, in Hz.
+        voltage: Of the pulses, in V.
+        pulse_width: In s.
+        prf: The most firings per second.
+        averages: The firings of which each A-scan is the mean.
+        high_pass: The filter's corner in Hz; None is wide open.
+        low_pass: The filter's corner in Hz; None is wide open.
+    """
 
     firings: tuple[Firing, ...] = ()
     delay: float = quantity(0.0, "s")
@@ -44,7 +56,17 @@ class ArraySettings:
 
 @dataclass(frozen=True, kw_only=True)
 class ArrayRecord:
-    """What an array system really does: the `record` of every A-scan, and its settings after rounding."""
+    """What an array system really does: its settings after rounding.
+
+    Attributes:
+        record: How every A-scan is sampled and coded.
+        firings: The shots of one frame.
+        voltage: In V.
+        pulse_width: In s.
+        prf: Firings per second.
+        high_pass: In Hz; None is wide open.
+        low_pass: In Hz; None is wide open.
+    """
 
     record: Record
     firings: tuple[Firing, ...]
@@ -66,19 +88,34 @@ class ArraySystem(Instrument):
 
     @abstractmethod
     def configure(self, settings: ArraySettings) -> ArrayRecord:
-        """Take the nearest step of each setting and return what is really used. Nothing is fired.
+        """Take the nearest step of each setting. Nothing is fired.
 
-        Raises `SettingError`, before changing anything, for what the unit cannot do. Its key is "channels"
-        for a channel that the unit lacks, "firings" for their number or delays, and otherwise the setting.
+        Args:
+            settings: What is wanted.
+
+        Returns:
+            What is really used.
+
+        Raises:
+            SettingError: The unit cannot do it, and nothing has been changed. Its key is "channels" for a
+                channel that the unit lacks, "firings" for their number or delays, and otherwise the setting.
         """
 
     @abstractmethod
     def record(self) -> ArrayRecord:
-        """What is in force, checked with the instrument so that a reset shows. It is quick."""
+        """Check with the instrument what is in force, so that a reset shows. It is quick.
+
+        Returns:
+            What `configure` gave, unless the unit has changed since.
+        """
 
     @abstractmethod
     def acquire(self) -> NDArray[np.int16]:
-        """One frame fired after this call began, shape (A-scans, samples), firing by firing."""
+        """Take one frame, fired after this call began.
+
+        Returns:
+            Codes, shape (A-scans, samples), firing by firing.
+        """
 
     @abstractmethod
     def stop(self) -> None:

@@ -4,6 +4,7 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
+from typing import Literal
 
 from .capability import Capability
 from .instrument import Instrument
@@ -11,13 +12,21 @@ from .instrument import Instrument
 
 @dataclass(frozen=True, kw_only=True)
 class AxisInfo:
-    """What one axis can do: `travel` (lowest, highest; None if unknown) and `resolution` in m,
-    `max_speed` in m/s and `acceleration` in m/s^2."""
+    """What one axis can do.
+
+    Attributes:
+        travel: The lowest and highest position, in `unit`; None if they are unknown, or there are none.
+        max_speed: In `unit` per second.
+        acceleration: In `unit` per second squared.
+        resolution: One step or count, in `unit`.
+        unit: "m" for a linear axis, "rad" for a rotary one.
+    """
 
     travel: tuple[float, float] | None
     max_speed: float
     acceleration: float
     resolution: float
+    unit: Literal["m", "rad"] = "m"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,9 +34,10 @@ class Sweep:
     """A prepared sweep, as the controller will really run it.
 
     Attributes:
-        speed: In m/s, after rounding.
-        triggers: The position of every pulse that the trigger output will give between rest and rest, in
-            order, with those in the run-up and run-out. A line counts only if exactly so many are caught.
+        speed: In m/s or rad/s, after rounding.
+        triggers: The position, in m or rad, of every pulse that the trigger output will give between rest
+            and rest, in order, with those in the run-up and run-out. A line counts only if exactly so many
+            are caught.
     """
 
     speed: float
@@ -39,6 +49,7 @@ class Fix:
     """Where a sweeping axis was at some moment during the call that returned this.
 
     Attributes:
+        position: In m or rad.
         moving: False once the sweep has ended, for whatever reason.
         lead, lag: Seconds that certainly passed between the start of the call and that moment, and between
             that moment and the return, such as the time that bytes take at the baud rate. 0 is always right;
@@ -52,7 +63,10 @@ class Fix:
 
 
 class Axes(Instrument):
-    """Linear axes, under the controller's own names ("X", "1", "A"), in metres.
+    """Axes, under the controller's own names ("X", "1", "A").
+
+    Positions are in the `unit` of each axis's `info`: metres, or radians on a rotary axis. Angles count on
+    past a full turn, and are never wrapped.
 
     Attributes:
         info: The axes and their limits.
@@ -73,27 +87,59 @@ class Axes(Instrument):
 
     @abstractmethod
     def home(self) -> None:
-        """Find the reference switches."""
+        """Find the reference switches.
+
+        Raises:
+            NotHomedError: A switch was not found.
+            InstrumentError: The controller has no switches to home on.
+        """
 
     @abstractmethod
     def set_position(self, position: Mapping[str, float]) -> None:
-        """Declare where the axes are, on a rig without switches. This counts as homing."""
+        """Declare where the axes are, on a rig without switches. This counts as homing.
+
+        Args:
+            position: By axis, in m or rad. Only these axes become homed.
+        """
 
     @abstractmethod
     def position(self) -> dict[str, float]:
-        """Where the controller says every axis is."""
+        """Where the controller says every axis is.
+
+        Returns:
+            By axis, in m or rad.
+
+        Raises:
+            NotHomedError: Homed axes turn out to have lost their position.
+        """
 
     @abstractmethod
     def move_to(self, target: Mapping[str, float], speed: float | None = None) -> dict[str, float]:
-        """Move the named axes, confirm that they have finished and arrived, and return every position.
+        """Move, and confirm the arrival. If the move fails or is interrupted, the axes are stopped.
 
-        `speed` (m/s) is an upper bound; None is top speed. Raises `NotHomedError` or `LimitError` before
-        anything moves. If the move fails or is interrupted, the axes are stopped.
+        Args:
+            target: By axis, in m or rad. The other axes stay.
+            speed: An upper bound for each axis, in its own unit per second; None is top speed.
+
+        Returns:
+            The position of every axis.
+
+        Raises:
+            NotHomedError: An axis is not homed, so nothing has moved; or it lost its position on the way.
+            LimitError: The target is outside the travel. Nothing has moved.
         """
 
     @abstractmethod
     def move_by(self, delta: Mapping[str, float], speed: float | None = None) -> dict[str, float]:
-        """Like `move_to`, but relative to the present position, and allowed before homing."""
+        """Like `move_to`, but relative to the present position, and allowed before homing.
+
+        Args:
+            delta: By axis, in m or rad.
+            speed: As for `move_to`.
+
+        Returns:
+            The position of every axis.
+        """
 
     @abstractmethod
     def stop(self) -> None:
@@ -118,13 +164,21 @@ class Sweeping(Axes, metaclass=Capability):
     def prepare_sweep(
         self, axis: str, end: float, speed: float, *, triggers: tuple[float, float] | None = None
     ) -> Sweep:
-        """Get ready to move `axis` from where it rests to `end`, at `speed` between ramps no gentler than
-        its `acceleration`. Nothing moves. Raises what `move_to` would.
+        """Get ready for a move at a steady speed, between ramps no gentler than the axis's `acceleration`.
 
-        `triggers` is (first, spacing): pulse at `first` and after every `spacing` metres towards `end`.
-        `spacing` is a positive, whole number of `resolution` steps. The axis rests half a spacing (rounded
-        to a step) before `first`, and `end` is as far past the last pulse. If the controller shifts or adds
-        pulses, the result says so.
+        Nothing moves. It raises what `move_to` would.
+
+        Args:
+            axis: One of `sweep_axes`. It starts from where it rests.
+            end: Where it comes to rest, in m or rad.
+            speed: In m/s or rad/s.
+            triggers: For one of `trigger_axes`, (first, spacing) in m or rad: pulse at `first`, and after
+                every `spacing` towards `end`. `spacing` is a positive, whole number of `resolution` steps.
+                The axis rests half a spacing (rounded to a step) before `first`, and `end` is as far past
+                the last pulse.
+
+        Returns:
+            The real speed and pulses, which the controller may have shifted or added to.
         """
 
     @abstractmethod
@@ -136,12 +190,18 @@ class Sweeping(Axes, metaclass=Capability):
         """Ask once, as briefly as possible, where the axis is; the caller times the call, and has a deadline.
 
         It may raise after a bad reply. The caller then calls `stop`, and takes the line again.
+
+        Returns:
+            The position, and whether the axis still moves.
         """
 
     @abstractmethod
     def complete_sweep(self) -> dict[str, float]:
-        """Confirm the arrival as `move_to` does, switch the trigger output off, restore the speed, and
-        return every position."""
+        """Confirm the arrival as `move_to` does, switch the trigger output off, and restore the speed.
+
+        Returns:
+            The position of every axis, in m or rad.
+        """
 
 
 class PositionTriggers(Sweeping):

@@ -12,8 +12,15 @@ from .instrument import Instrument, quantity
 
 @dataclass(frozen=True, kw_only=True)
 class DigitizerSettings:
-    """What to record: `duration` from `delay` after the trigger, at `rate` or faster, over at least
-    plus and minus `range` volts, as the mean of `averages` firings."""
+    """What to record.
+
+    Attributes:
+        delay: From the trigger to the start of the window, in s.
+        duration: Of the window, in s.
+        rate: The least rate of samples, in Hz.
+        range: The record spans at least plus and minus this, in V.
+        averages: The firings of which each A-scan is the mean.
+    """
 
     delay: float = quantity(0.0, "s")
     duration: float = quantity(100e-6, "s")
@@ -26,8 +33,14 @@ class DigitizerSettings:
 class Record:
     """What a digitizer really records.
 
-    Sample i is taken `delay + i / rate` seconds after the trigger, and volts = code * scale + offset.
-    Codes at or beyond `clip` (lowest, highest) are saturated.
+    Attributes:
+        rate: Of the samples, in Hz.
+        delay: In s. Sample i is taken `delay + i / rate` after the trigger.
+        samples: In one A-scan.
+        scale: In V for each code: volts = code * scale + offset.
+        offset: In V.
+        clip: The lowest and highest code. Codes at or beyond these are saturated.
+        averages: The firings of which each A-scan is the mean.
     """
 
     rate: float
@@ -41,7 +54,12 @@ class Record:
 
 @dataclass(frozen=True, kw_only=True)
 class SegmentLimits:
-    """The most firings that a digitizer can hold at once (`count`), and catch per second (`rate`)."""
+    """What a digitizer's segmented memory can do.
+
+    Attributes:
+        count: The most firings that it holds at once.
+        rate: The most that it catches per second.
+    """
 
     count: int
     rate: float
@@ -65,18 +83,43 @@ class Digitizer(Instrument):
 
     @abstractmethod
     def configure(self, settings: DigitizerSettings) -> Record:
-        """Set up the recording and return what is really used. Raises `SettingError` if it cannot be met."""
+        """Set up the recording.
+
+        Args:
+            settings: What is wanted.
+
+        Returns:
+            What is really used.
+
+        Raises:
+            SettingError: The unit cannot meet a setting.
+        """
 
     @abstractmethod
     def record(self) -> Record:
-        """Read the recording parameters back from the instrument."""
+        """Read the recording parameters back from the instrument.
+
+        Returns:
+            What `configure` gave, unless the unit has changed since.
+        """
 
     @abstractmethod
     def acquire(self) -> NDArray[np.int16]:
-        """One averaged A-scan, shape (samples,), triggered after this call began."""
+        """Take one averaged A-scan, triggered after this call began.
+
+        Returns:
+            Codes, shape (samples,).
+
+        Raises:
+            InstrumentTimeout: No trigger came.
+        """
 
     def segment_limits(self) -> SegmentLimits | None:
-        """What it can capture as now configured; None if it has no segmented memory."""
+        """What it can capture as now configured.
+
+        Returns:
+            The limits; None if it has no segmented memory.
+        """
         return None
 
     def disarm(self) -> None:
@@ -91,22 +134,29 @@ class Segmented(Digitizer, metaclass=Capability):
 
     @abstractmethod
     def arm(self, count: int) -> None:
-        """Forget earlier firings, get ready to catch up to `count`, and return once the unit confirms it.
+        """Forget earlier firings, get ready to catch more, and return once the unit confirms it.
 
         The pulser is already enabled. A unit that is its own pulser starts to fire at its `prf` here.
+
+        Args:
+            count: The most firings to catch, within `segment_limits`.
         """
 
     @abstractmethod
     def captured(self) -> int:
-        """How many firings had been caught at some moment during this call, which the caller times.
+        """Ask once, as briefly as possible, how far the capture is, and leave it running.
 
-        Ask once, as briefly as possible, and leave the capture running.
+        Returns:
+            How many firings had been caught at some moment during this call, which the caller times.
         """
 
     @abstractmethod
     def read_segments(self, *, needed: range | None = None) -> Segments:
-        """Stop capturing, and return all that was caught, which is usually less than `count` and may be
-        nothing. Afterwards `arm`, `record` and `acquire` work.
+        """Stop capturing, and fetch the firings. Afterwards `arm`, `record` and `acquire` work.
 
-        If `needed` is given, the samples of the other firings (counted from 0) may be left as zeros.
+        Args:
+            needed: If given, the samples of the other firings (counted from 0) may be left as zeros.
+
+        Returns:
+            All that was caught, which is usually less than `count` and may be nothing.
         """

@@ -9,14 +9,26 @@ from .._errors import InstrumentError
 
 
 def quantity(default: Any, unit: str) -> Any:
-    """A dataclass field that holds a value in the SI `unit`."""
+    """A field of `Options` that is written with a unit in a set-up, like "5 mm".
+
+    Args:
+        default: Its value when it is not given, in `unit`.
+        unit: The SI unit in which the driver gets it, such as "m", "rad", "s", "Hz", "V" or "m/s".
+
+    Returns:
+        A dataclass field.
+    """
     return field(default=default, metadata={"unit": unit})
 
 
 class Instrument(ABC):
     """A connected instrument, for use by one thread at a time.
 
-    A driver is built as `cls(address_or_transport, options)`, which connects and identifies the unit.
+    Building a driver connects and identifies the unit. As a context manager, it closes itself.
+
+    Args:
+        address: Where the unit is, as for `connect`, or a `Transport`.
+        options: An instance of `Options`; None takes the defaults.
 
     Attributes:
         Options: A frozen dataclass of the driver's options. Quantities carry `metadata={"unit": ...}`.
@@ -36,8 +48,9 @@ class Instrument(ABC):
     def close(self) -> None:
         """Leave the unit safe, restore what was changed and disconnect. A second call does nothing.
 
-        Raises `InstrumentError`, after disconnecting, if the unit does not confirm it; a connection that was
-        already reported lost is not reported again.
+        Raises:
+            InstrumentError: After disconnecting, if the unit does not confirm it. A connection that was
+                already reported lost is not reported again.
         """
 
     def __enter__(self) -> Self:

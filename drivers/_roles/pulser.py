@@ -9,7 +9,17 @@ from .instrument import Instrument, quantity
 
 @dataclass(frozen=True, kw_only=True)
 class PulserSettings:
-    """Settings of a pulser-receiver. `energy` is a level counted from 0; a filter of None is wide open."""
+    """Settings of a pulser-receiver.
+
+    Attributes:
+        gain: Of the receiver, in dB.
+        voltage: Of the pulse, in V.
+        energy: A level counted from 0.
+        damping: In ohms.
+        high_pass: The filter's corner in Hz; None is wide open.
+        low_pass: The filter's corner in Hz; None is wide open.
+        prf: Firings per second.
+    """
 
     gain: float = quantity(20.0, "dB")
     voltage: float = quantity(200.0, "V")
@@ -33,18 +43,33 @@ class Pulser(Instrument):
 
     @abstractmethod
     def configure(self, settings: PulserSettings) -> PulserSettings:
-        """Take the nearest step of each setting and return what is really used. On stays on, off stays off.
+        """Take the nearest step of each setting. On stays on, and off stays off.
 
-        Raises `SettingError`, before changing anything, for a value outside the unit's range.
+        Args:
+            settings: What is wanted.
+
+        Returns:
+            What is really used.
+
+        Raises:
+            SettingError: A value is outside the unit's range. Nothing has been changed.
         """
 
     @abstractmethod
     def settings(self) -> PulserSettings:
-        """The settings in force, checked with the instrument."""
+        """Ask the instrument what is in force.
+
+        Returns:
+            The settings, as `configure` gives them.
+        """
 
     @abstractmethod
     def set_enabled(self, enabled: bool) -> None:
-        """Start firing, and return once the pulses are steady; or stop firing."""
+        """Start or stop firing.
+
+        Args:
+            enabled: True starts, and returns once the pulses are steady.
+        """
 
 
 class ExternalTrigger(Pulser, metaclass=Capability):
@@ -55,7 +80,9 @@ class ExternalTrigger(Pulser, metaclass=Capability):
 
     @abstractmethod
     def set_external(self, external: bool) -> None:
-        """Fire once for each pulse on the trigger input, or go back to the trigger used before.
+        """Choose what fires the pulser. `settings` is not affected.
 
-        Going back works even when cancelled, and closing does it too. `settings` is not affected.
+        Args:
+            external: True fires once for each pulse on the trigger input. False goes back to the trigger
+                used before, which works even when cancelled; closing does it too.
         """

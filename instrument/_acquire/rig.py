@@ -122,7 +122,7 @@ class Rig:
         A controller that holds settings which give positions their meaning has them as ``frame``, by axis.
         """
         settings: list[dict[str, Any]] = [
-            {axis: dataclasses.asdict(self.scanner.info[axis]) for axis in controller.section.axes}
+            {axis: _axis_facts(self.scanner.info[axis]) for axis in controller.section.axes}
             for controller in self.scanner.controllers
         ]
         settings += self.front.settings().values()
@@ -192,6 +192,14 @@ class Rig:
                 if name not in controller.driver.info:
                     message = unknown(f"axis of the {controller.section.model}", name, controller.driver.info)
                     raise setup_error(self.setup, f"{key}.axes.{axis}", message)
+
+
+def _axis_facts(info: drivers.AxisInfo) -> dict[str, Any]:
+    """What is stored of an axis. One that names no unit is in metres."""
+    facts = dataclasses.asdict(info)
+    if info.unit == "m":
+        del facts["unit"]
+    return facts
 
 
 def differences(was: dict[str, Any], now: dict[str, Any]) -> str:
