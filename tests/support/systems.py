@@ -1,6 +1,7 @@
 """What Windows does differently, on any system."""
 
 import contextlib
+import ctypes
 import errno
 import os
 import signal
@@ -10,7 +11,9 @@ import sys
 import pytest
 
 if sys.platform == "win32":
-    OWN_GROUP = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+    _kernel = ctypes.WinDLL("kernel32")
+    _has_terminal = _kernel.GetConsoleCP() != 0
+    OWN_GROUP = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP} if _has_terminal else {}
 else:
     OWN_GROUP = {"start_new_session": True}
 
@@ -35,8 +38,12 @@ def held_open(path):
 
 
 def interrupt(process):
-    """Press Ctrl-C, or on Windows Ctrl-Break, at a process that was started with ``OWN_GROUP``."""
-    if sys.platform == "win32":
-        process.send_signal(signal.CTRL_BREAK_EVENT)
-    else:
+    """Press Ctrl-C, or in a terminal of Windows Ctrl-Break, at a process started with ``OWN_GROUP``."""
+    if sys.platform != "win32":
         os.killpg(process.pid, signal.SIGINT)
+    elif _has_terminal:
+        process.send_signal(signal.CTRL_BREAK_EVENT)
+    else:  # do what a terminal would: run the process's handlers on a new thread
+        handle = ctypes.c_void_p(int(process._handle))
+        ctrl_c = 0
+        assert _kernel.CreateRemoteThread(handle, None, 0, _kernel.CtrlRoutine, ctrl_c, 0, None)
