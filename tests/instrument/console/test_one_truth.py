@@ -120,8 +120,10 @@ def stored_again(source, folder, chosen, random):
         return as_files(info, lines, volts, timebase, folder, random)
     coding = Coding(dtype="float32")
     if "type" in chosen:
-        unsigned = Coding(dtype="uint8", scale=2.2 / 255, offset=float(volts.mean()) - 1.1)
-        coding = [unsigned, Coding(dtype="int16", scale=1e-4)][random.integers(2)]
+        middle = float(volts.mean())
+        narrow = Coding(dtype="int8", scale=2.2 / 255, offset=middle)
+        unsigned = Coding(dtype="int16", scale=2.2 / 4095, offset=middle - 1.1)  # 12 bits, from 0 up
+        coding = [narrow, unsigned][random.integers(2)]
     codes = (volts - coding.offset) / coding.scale
     codes = (codes.round() if "type" in chosen else codes).astype(coding.dtype)
     create_scan_file(folder / "scan.h5", dataclasses.replace(info, timebase=timebase, coding=coding))
