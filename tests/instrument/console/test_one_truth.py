@@ -23,7 +23,7 @@ from support.plates import Plate, Reported, exported_indications, exported_map
 from support.screen import choose, enter
 from support.tank import acquire, small
 
-pytestmark = pytest.mark.filterwarnings("ignore::echotank.imaging.ImagingWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # a changed set-up may earn true ones
 GATE = {"name": "flaws", "start": "4 us", "end": "10 us", "follow": "interface", "signal": "envelope"}
 AT_FLAW = 2, 5  # the row and column of the hole
 CHANGES = ("offset", "polarity", "type", "pre-trigger", "pulse delay", "height", "order", "names")
