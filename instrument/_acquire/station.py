@@ -21,7 +21,7 @@ from .resuming import on_loaded_rig, stored_setup
 from .rig import Rig, rig_section
 from .safety import Refused, in_words, refusing
 from .session import RunOptions, Session
-from .station_requests import lengths, move, virtual_part, wiring
+from .station_requests import at_new_height, lengths, move, virtual_part, wiring
 
 Job = Callable[[], object]
 
@@ -213,7 +213,7 @@ class Station:
         setup = edited(self.rig.setup, dict(request["changes"]), str(request.fields.get("source", _SENT)))
         if wiring(setup) != wiring(self.rig.setup):
             raise StreamError("that changes which instruments are connected; load the set-up instead")
-        return lambda: self._configure(setup)
+        return lambda: self._configure(at_new_height(self.rig.setup, setup))
 
     def _set_live(self, request: Message) -> Job:
         rig, on = self.rig, request["on"] is True

@@ -7,8 +7,9 @@ from typing import Any
 from echotank import drivers
 
 from .._errors import StreamError
-from .._setup import Setup
+from .._setup import Setup, tables_of
 from .._stream.messages import Message
+from .._units import format_quantity
 from .rig import Rig, rig_section
 from .safety import Refused
 
@@ -24,6 +25,26 @@ def virtual_part(setup: Setup) -> object:
     """What the set-up's virtual tank is built from; None if it has no simulator."""
     simulated = any(part.simulated for part in rig_section(setup).connections().values())
     return (setup.simulation, setup.part, setup.probe) if simulated else None
+
+
+def at_new_height(before: Setup, after: Setup) -> Setup:
+    """``after``, with a water path that has followed any change in the scan's height."""
+    old, new = (setup.scan.z if setup.scan else None for setup in (before, after))
+    part = after.part
+    if old is None or new is None or old == new or part is None or part != before.part:
+        return after
+    water = part.layers[0].thickness
+    if len(part.layers) < 2 or not isinstance(water, float):
+        return after
+    path = water + old - new  # z is positive downwards
+    if path <= 0:  # the stated path cannot have been the one at the old height
+        return after
+    layers = [tables_of(layer) for layer in part.layers]
+    layers[0]["thickness"] = format_quantity(path, "m", 7)
+    changes: dict[str, Any] = {"part": {"layers": layers}}
+    if virtual_part(after) is not None and after.simulation.water_path is None:  # the virtual part stays put
+        changes["simulation"] = {"water_path": format_quantity(water, "m", 7)}
+    return after.replace(changes)
 
 
 def lengths(request: Message, key: str) -> dict[str, float]:

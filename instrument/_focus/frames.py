@@ -1,22 +1,19 @@
 """Imaging an array's frames: the newest of a stationary probe, or all those of a scanned one, merged."""
 
-import dataclasses
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from echotank import imaging
 
 from .._errors import ScanError
 from .._imagefile import SavedImage
 from .._recording import Line, ScanInfo
-from .._scan.upright import upright_volts
-from .._setup import Setup, setup_error
-from .._setup.processing import FRONT_WALL
+from .._setup import Setup
+from .calibration import Calibrator
 from .imager import Imager, pulse_delay
 from .mosaic import Mosaic
-from .parameters import arrival_timebase, focus_of, library_errors, nominal_medium, part_section
+from .parameters import arrival_timebase, focus_of, library_errors
 
 
 def make_focuser(
@@ -31,11 +28,18 @@ def make_focuser(
 
 
 class FrameImager(Imager):
-    """The first frame settles an auto water path, a front-wall reference and an unknown band."""
+    """Focuses each frame once, and all of them again only if the calibration changes."""
 
     def finish(self) -> None:
+        if self._saved is None and self._calibrator.shapes_image and self.imaged < self.info.lines_planned:
+            with library_errors(self.setup, self.warn):
+                changed = self._calibrator.review()
+            if changed:
+                self._restart()
         super().finish()
         self._mosaic.close()
+        if self._saved is None:
+            self._calibrator.require_estimates()
 
     def regate(self, setup: Setup) -> None:
         super().regate(setup)
@@ -59,39 +63,40 @@ class FrameImager(Imager):
         self._mosaic = Mosaic(self.info.raster, np.array(x), y and np.array(y), saved.image.z.size, None)
 
     def _start(self) -> None:
-        info, chosen = self.info, self.setup.imaging
-        self._medium, self._echo, band = nominal_medium(info), info.reference, chosen.band
-        auto, unknown = part_section(self.setup).finds_water_path, not (band or self.setup.probe.frequency)
+        self._calibrator = Calibrator(self.info)
+        if self._calibrator.shapes_image:
+            first = next(iter(self.source), None)
+            if first is None:
+                raise ScanError("the scan ended before its first frame")
+            with library_errors(self.setup, self.warn):
+                self._calibrator.add(first)
+            if self._calibrator.wanted == self.info.lines_planned:
+                self._calibrator.require_estimates()
+        self._lay_out()
+
+    def _restart(self) -> None:
+        self._mosaic.close()
+        self.imaged = self.focused = 0
+        self._lay_out()
+
+    def _lay_out(self) -> None:
+        info, used = self.info, self._calibrator.current
+        self._medium, self._echo = used.medium, used.reference
         with library_errors(self.setup, self.warn):
-            if auto or unknown or chosen.reference == FRONT_WALL:
-                first = next(iter(self.source), None)
-                if first is None:
-                    raise ScanError("the scan ended before its first frame")
-                traces, centres = upright_volts(info, first.samples)
-                band = imaging.estimate_band(traces, info.timebase) if unknown else band
-                self._measure_wall(traces, centres[:, 0], auto)
-            self._focuser = focuser = make_focuser(info, self._medium, band, self._echo)
+            self._focuser = focuser = make_focuser(info, used.medium, used.band, used.reference)
         self._band = focuser.band
         self._mosaic = Mosaic(info.raster, focuser.x, focuser.y, focuser.z.size, self.canvas.path.parent)
         self.canvas.start(self._mosaic.x, self._mosaic.y, focuser.z, "x")
         self.regate(self.setup)
 
-    def _measure_wall(self, traces: NDArray[np.float32], x: NDArray[np.float64], auto: bool) -> None:
-        timebase, water = self.info.timebase, self._medium.layers[0]
-        if self.setup.imaging.reference == FRONT_WALL:
-            arrival = None if auto or not water.thickness else 2 * water.thickness / water.speed
-            self._echo = imaging.reference_echo(traces, timebase, arrival)
-        if auto:
-            try:
-                wall = imaging.find_surface(traces, timebase, x, speed=water.speed, reference=self._echo)
-            except ValueError as error:
-                problem = f"the front wall cannot be found: {error}"
-                raise setup_error(self.setup, "part.layers[1].thickness", problem) from error
-            level = dataclasses.replace(water, thickness=float(wall.water_path_at(0.0)))
-            self._medium = imaging.Medium((level, *self._medium.layers[1:]))
-
     def _add(self) -> None:
         frames, first = self.info.frames, self.imaged
+        if self._calibrator.shapes_image and first == self._calibrator.wanted:
+            with library_errors(self.setup, self.warn):
+                changed = self._calibrator.add(self.source.line(first), None if self._live else self.source)
+            if changed:
+                self._restart()
+                return
         # Of the frames taken at one place only the newest is shown, so a slow method never falls behind.
         line = self.source.line(min(self.source.lines_stored, (first // frames + 1) * frames) - 1)
         with library_errors(self.setup, self.warn):

@@ -71,13 +71,11 @@ class RasterImager(Imager):
         self._restart()
 
     def _restart(self) -> None:
-        setup, rate, place = self.setup, self.info.timebase.rate, self._placement
+        setup, place = self.setup, self._placement
         used = self._calibration = self._calibrator.current
-        unknown = used.band is None and setup.probe.frequency is None
-        band = (0.05 * rate, 0.4 * rate) if unknown else used.band  # until the data tell
         with library_errors(setup, self.warn):
             scan = arrival_timebase(self.info, used.reference), place.along, place.across
-            focus = focus_of(self.info, band, used.reference)
+            focus = focus_of(self.info, used.band, used.reference)
             options: dict[str, Any] = {
                 "medium": used.medium,
                 "probe": setup.probe.probe(),
@@ -94,9 +92,9 @@ class RasterImager(Imager):
 
     def _add(self) -> None:
         line = self.source.line(self.imaged)
-        if line.index == self._calibrator.seen:
+        if line.index == self._calibrator.wanted:
             with library_errors(self.setup, self.warn):
-                changed = self._calibrator.add(line)
+                changed = self._calibrator.add(line, None if self._live else self.source)
             if changed:
                 self._restart()
                 return
