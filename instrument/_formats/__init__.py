@@ -14,9 +14,10 @@ from .._hdf5 import as_text, open_hdf5
 from .._imagefile import FORMAT as IMAGE_FORMAT
 from .._reading import reading
 from .._recording import Recording, ScanInfo
+from .._scan.channels import Channel
 from .._scanfile import FORMAT as SCAN_FORMAT
 from .._scanfile import SCAN_NAME, ScanReader
-from .._setup import Setup, setup_from_tables
+from .._setup import Setup, setup_error, setup_from_tables
 from .._setup.data import DataSection
 from .._setup.fields import fold_key
 from .._text import is_text
@@ -49,7 +50,7 @@ Override = tuple[str, Mapping[str, Any]]  # where some changes to a set-up came 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _CHECKED_BYTES = 2**25  # of samples are read on opening; later lines are checked when their turn comes
 _CHECKED_LINES = 1000
-_REFERENCE_KEYS = ("reference", "reference_distance")
+_REFERENCE_KEYS = ("channel", "reference", "reference_distance")
 _FARTHEST, _FINEST, _LATEST, _FASTEST = 1e4, 1e-9, 1e3, 1e13
 
 
@@ -98,7 +99,27 @@ def unkept_of(recording: Recording) -> list[str]:
 
 def _changed(info: ScanInfo, setup: Setup) -> ScanInfo:
     same = all(getattr(setup.imaging, key) == getattr(info.setup.imaging, key) for key in _REFERENCE_KEYS)
-    return dataclasses.replace(info, setup=setup, reference=info.reference if same else None)
+    channels = info.channels if setup.channels == info.setup.channels else _relabelled(info, setup)
+    return dataclasses.replace(
+        info, setup=setup, channels=channels, reference=info.reference if same else None
+    )
+
+
+def _relabelled(info: ScanInfo, setup: Setup) -> tuple[Channel, ...]:
+    """The recorded channels, with the names and the ways that ``setup`` gives them."""
+    given, recorded = setup.channels, info.setup.channels
+    if not given:
+        return info.channels
+    moved = any(
+        old.input and new.input and old.input != new.input for old, new in zip(recorded, given, strict=False)
+    )
+    if moved or len(given) != len(info.channels):
+        names = ", ".join(repr(channel.name) for channel in info.channels)
+        raise setup_error(setup, "channels", f"must be those that the scan recorded, in their order: {names}")
+    return tuple(
+        dataclasses.replace(channel, name=section.name, one_way=section.one_way)
+        for channel, section in zip(info.channels, given, strict=True)
+    )
 
 
 def _given(overrides: Sequence[Override], *names: str) -> Setup:

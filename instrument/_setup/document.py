@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Self
 
 import tomlkit
-from pydantic import PrivateAttr, StrictInt, ValidationError, field_validator, model_validator
+from pydantic import Field, PrivateAttr, StrictInt, ValidationError, field_validator, model_validator
 from pydantic_core import ErrorDetails
 
 from echotank import imaging
@@ -17,8 +17,9 @@ from echotank import imaging
 from .._errors import SetupError
 from .._files import write_atomically
 from .._text import read_text
+from .channels import ECHO, MOST_CHANNELS, ChannelSection, check_channels
 from .data import DataSection
-from .fields import STORED, Section, fold_key, wrong
+from .fields import STORED, Section, fold_key, unknown, wrong
 from .firing import FiringSection
 from .job import JobSection, PartSection, ScanSection
 from .probe import ProbeSection
@@ -47,6 +48,7 @@ class Setup(Section):
     format: StrictInt = FORMAT_VERSION
     job: JobSection = JobSection()
     rig: RigSection | None = None
+    channels: tuple[ChannelSection, ...] = Field(default=(), max_length=MOST_CHANNELS)
     probe: ProbeSection = ProbeSection()
     part: PartSection | None = None
     firing: FiringSection = FiringSection()
@@ -87,6 +89,18 @@ class Setup(Section):
             imaging.check_gates([section.gate() for section in self.gates])
         except ValueError as error:
             raise wrong("gates", str(error)) from error
+        return self
+
+    @model_validator(mode="after")
+    def _check_channels(self) -> Self:
+        check_channels(self.channels, self.rig)
+        if not (self.channels or self.rig):  # only the scan that this is used on knows its channels
+            return self
+        names = [channel.name for channel in self.channels] or [ECHO]
+        users = {f"gates[{number}]": gate.channel for number, gate in enumerate(self.gates, 1)}
+        for key, name in {**users, "imaging": self.imaging.channel}.items():
+            if name is not None and name not in names:
+                raise wrong(f"{key}.channel", unknown("channel", name, names))
         return self
 
 

@@ -58,6 +58,12 @@ def _lower(value: object) -> object:
     return value.strip().lower() if isinstance(value, str) else value
 
 
+def _name(name: str) -> str:
+    if not (0 < len(name) <= 64 and name.isprintable() and name.strip(". ") and "/" not in name):
+        raise ValueError(f"{name!r} is not allowed; a name has 1 to 64 printable characters and no '/'")
+    return name
+
+
 def _listed(value: object) -> object:
     return value if isinstance(value, list | tuple) else [value]
 
@@ -71,6 +77,7 @@ SoundSpeed = Annotated[float, Unit("m/s", 100, 20000)]
 Decibels = Annotated[float, Unit("dB", -200, 200)]
 Angle = Annotated[float, Unit("rad", -1.5708, 1.5708)]
 
+Name = Annotated[str, AfterValidator(_name)]
 Pair = Annotated[tuple[T, T], BeforeValidator(_pair)]
 Choice = Annotated[T, BeforeValidator(_lower)]
 OneOrMore = Annotated[tuple[T, ...], BeforeValidator(_listed)]

@@ -23,6 +23,7 @@ from .fields import (
     Decibels,
     Frequency,
     Length,
+    Name,
     OneOrMore,
     Pair,
     Position,
@@ -43,7 +44,8 @@ Condition = Literal[(*imaging.CONDITIONS, "all")]  # type: ignore[valid-type]
 
 
 class GateSection(Section):
-    name: str
+    name: Name
+    channel: str | None = None
     start: Time
     end: Time
     follow: str | None = None
@@ -52,14 +54,7 @@ class GateSection(Section):
     signal: Choice[Literal["rectified", "envelope"]] | None = None
 
     def gate(self) -> imaging.Gate:
-        return imaging.Gate(**{key: value for key, value in self if value is not None})
-
-    @field_validator("name")
-    @classmethod
-    def _check_name(cls, name: str) -> str:
-        if not (0 < len(name) <= 64 and name.isprintable() and name.strip(". ") and "/" not in name):
-            raise ValueError(f"{name!r} is not allowed; a name has 1 to 64 printable characters and no '/'")
-        return name
+        return imaging.Gate(**{key: value for key, value in self if value is not None and key != "channel"})
 
     @model_validator(mode="after")
     def _check_gate(self) -> Self:
@@ -107,6 +102,7 @@ ShotNumbers = Annotated[OneOrMore[Annotated[StrictInt, Field(ge=1)]], BeforeVali
 
 class ImagingSection(Section):
     method: Choice[str] | None = None
+    channel: str | None = None
     band: Pair[Frequency] | None = None
     x: Pair[Position] | None = None
     y: Pair[Position] | None = None
