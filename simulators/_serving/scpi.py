@@ -5,12 +5,10 @@ import re
 from collections import deque
 from collections.abc import Callable
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
+from .._tank.state import Tank
 from .simulator import Simulator
-
-if TYPE_CHECKING:
-    from .._virtual_tank import VirtualTank
 
 
 class ScpiError(Exception):
@@ -92,7 +90,7 @@ def show(value: Any) -> str:
 class ScpiSimulator(Simulator):
     """Subclasses fill `_settings` and `_commands`, both by header. A command gets its argument as text."""
 
-    def __init__(self, tank: "VirtualTank") -> None:
+    def __init__(self, tank: Tank) -> None:
         super().__init__(tank)
         self._settings: dict[str, Setting] = {}
         self._commands: dict[str, Callable[[str], Any]] = {

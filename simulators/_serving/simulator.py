@@ -8,14 +8,12 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import ClassVar, Self
 
 from .._tank.axis import Axis
+from .._tank.state import Tank
 from .faults import Fault
 from .ports import Port
-
-if TYPE_CHECKING:
-    from .._virtual_tank import VirtualTank
 
 _WIRE_FAULTS = ("drop", "late", "split", "garble", "unplug", "reset")
 _EARLY = 0.6e-3  # seconds before bytes are due at which sleep gives way to polling, as a sleeper wakes late
@@ -44,7 +42,7 @@ class Simulator(ABC):
     _FAULTS: ClassVar[tuple[str, ...]] = ()  # the faults it can have, besides those of any wire
     _baud = math.inf
 
-    def __init__(self, tank: "VirtualTank") -> None:
+    def __init__(self, tank: Tank) -> None:
         self._tank, self._clock = tank, tank._clock
         self._random = random.Random(tank._seed)
         self.replies = 0
@@ -96,6 +94,17 @@ class Simulator(ABC):
 
     def _client_arrived(self) -> None:  # noqa: B027
         """React to the port being opened."""
+
+    def _keep_up(self) -> None:
+        """Catch up with the clock for another thread, which needs the tank's present state."""
+        if self._thread is not threading.current_thread():
+            before = self.replies
+            self._advance()
+            if self.replies != before:
+                self._wake()
+
+    def _wake(self) -> None:
+        self._port.wake()
 
     def _send(self, reply: bytes) -> None:
         """Queue one reply, subject to the baud rate and to faults."""

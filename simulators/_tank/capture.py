@@ -2,12 +2,10 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from .._physics.specimen import Excitation
-
-if TYPE_CHECKING:
-    from .._virtual_tank import VirtualTank
+from .state import Tank
 
 
 class Shot(NamedTuple):
@@ -30,7 +28,7 @@ class Capture:
 
     def __init__(
         self,
-        tank: "VirtualTank",
+        tank: Tank,
         count: int,
         start: float,
         *,
@@ -40,20 +38,20 @@ class Capture:
         self._tank, self._count, self._dead_time, self._lose = tank, count, dead_time, lose
         self._seen, self._last_pulse = start, -math.inf
         self._shots: list[Shot] = []
-        tank._captures.append(self)
+        tank._captures.append(self._catch_up)
         tank._pace()
 
     def shots(self) -> list[Shot]:
         """Those caught so far."""
-        if self in self._tank._captures:
+        if self._catch_up in self._tank._captures:
             self._tank._settle()
         return self._shots
 
     def stop(self) -> None:
         """Catch no more. A second call does nothing."""
         self.shots()
-        if self in self._tank._captures:
-            self._tank._captures.remove(self)
+        if self._catch_up in self._tank._captures:
+            self._tank._captures.remove(self._catch_up)
             self._tank._pace()
 
     def _catch_up(self, now: float) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from functools import cache, partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..._physics.specimen import require
 from ..._serving.scpi import (
@@ -16,10 +16,8 @@ from ..._serving.scpi import (
     show,
     switch,
 )
+from ..._tank.state import Tank
 from .infiniivision_record import Record, Transfer
-
-if TYPE_CHECKING:
-    from ..._virtual_tank import VirtualTank
 
 _CHANNELS = [f"CHANnel{number}" for number in range(1, 5)]
 _RATES = [step * 10.0**power for power in range(9, -1, -1) for step in (5, 4, 2.5, 2, 1.25, 1)][3:]
@@ -77,14 +75,7 @@ class InfiniiVision(ScpiSimulator):
     _stuck: bool  # whether a query about the record waits for a trigger
 
     def __init__(
-        self,
-        tank: "VirtualTank",
-        *,
-        channel: int = 1,
-        trigger: str = "external",
-        memory: int = 16000,
-        arming: float = 0.002,
-        terminator: bool = True,
+        self, tank: Tank, channel: int, trigger: str, memory: int, arming: float, terminator: bool
     ) -> None:
         super().__init__(tank)
         require("channel", channel, least=1, most=4)

@@ -1,16 +1,14 @@
 """The segmented memory of the InfiniiVision oscilloscope."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..._physics.specimen import require
 from ..._serving.scpi import Unanswered, choice, ranged, switch
 from ..._tank.capture import Capture, Shot
+from ..._tank.state import Tank
 from .infiniivision import InfiniiVision
 from .infiniivision_record import Record, Transfer
-
-if TYPE_CHECKING:
-    from ..._virtual_tank import VirtualTank
 
 _COUNT, _INDEX, _ALL = ":ACQuire:SEGMented:COUNt", ":ACQuire:SEGMented:INDex", ":WAVeform:SEGMented:ALL"
 _SHARED = 4_000_000  # points that the segments share
@@ -25,9 +23,18 @@ class SegmentedInfiniiVision(InfiniiVision):
     """
 
     def __init__(
-        self, tank: "VirtualTank", *, segments: int = 1000, rearm: float = 20e-6, **options: Any
+        self,
+        tank: Tank,
+        *,
+        channel: int = 1,
+        trigger: str = "external",
+        memory: int = 16000,
+        arming: float = 0.002,
+        terminator: bool = True,
+        segments: int = 1000,
+        rearm: float = 20e-6,
     ) -> None:
-        super().__init__(tank, **options)
+        super().__init__(tank, channel, trigger, memory, arming, terminator)
         require("segments", segments, least=0, most=1000)
         require("rearm", rearm, "s", least=0)
         self._rearm = rearm

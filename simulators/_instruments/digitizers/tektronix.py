@@ -2,15 +2,13 @@
 
 import math
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..._physics.specimen import require
 from ..._serving.scpi import ScpiError, ScpiSimulator, Setting, choice, ranged, short, switch
 from ..._tank.capture import Capture, Shot
+from ..._tank.state import Tank
 from .tektronix_record import FAST, LENGTH, RATE, Record
-
-if TYPE_CHECKING:
-    from ..._virtual_tank import VirtualTank
 
 _CHANNELS = [f"CH{number}" for number in range(1, 5)]
 _RATES = [step * 10.0**power for power in range(3, 10) for step in (1.25, 2.5, 3.125, 6.25)]
@@ -84,7 +82,7 @@ class Tektronix(ScpiSimulator):
 
     def __init__(
         self,
-        tank: "VirtualTank",
+        tank: Tank,
         *,
         channel: int = 1,
         trigger: str = "channel2",

@@ -3,15 +3,13 @@
 from datetime import datetime, timedelta
 from functools import cache, partial
 from random import Random
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..._serving.scpi import ScpiError
 from ..._tank.capture import Shot
-
-if TYPE_CHECKING:
-    from ..._virtual_tank import VirtualTank
+from ..._tank.state import Tank
 
 LENGTH, RATE, FAST = ":HORizontal:RECOrdlength", ":HORizontal:MODe:SAMPLERate", ":HORizontal:FASTframe:STATE"
 _CODES = {1: 25, 2: 6400}  # per division, by bytes per sample
@@ -24,7 +22,7 @@ class Record:
     The sample clock runs free, so each trigger falls somewhere else between two samples.
     """
 
-    def __init__(self, tank: "VirtualTank", taken: dict[str, Any], shots: list[Shot], random: Random) -> None:
+    def __init__(self, tank: Tank, taken: dict[str, Any], shots: list[Shot], random: Random) -> None:
         self._taken, self._shots = dict(taken), shots
         points, rate = taken[LENGTH], taken[RATE]
         if taken[":HORizontal:DELay:MODe"]:  # the sample after the trigger, which may lie outside the record

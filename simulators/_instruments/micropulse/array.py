@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,10 +11,8 @@ from ..._physics.arrays.acoustics import ArrayAcoustics, Recording
 from ..._physics.electronics import SATURATION
 from ..._physics.single_probe.acoustics import Acoustics
 from ..._physics.specimen import ArrayTransducer, Excitation, require
+from ..._tank.state import Tank
 from .wire import BUFFER, CONFLICT, Command, MicroPulseUnit, Order, Refused
-
-if TYPE_CHECKING:
-    from ..._virtual_tank import VirtualTank
 
 _TESTS, _LAWS, _SWEEPS = range(256, 1280), range(1, 1025), range(33)
 _FILTERS = {1: (5, 10), 2: (2, 10), 3: (0.75, 5), 4: (0.75, 20)}  # corners in MHz
@@ -38,9 +36,7 @@ class MicroPulseArray(MicroPulseUnit):
         base: What its messages call the first channel, 0 or 1.
     """
 
-    def __init__(
-        self, tank: "VirtualTank", *, unit: str = "mp6", channels: int | None = None, base: int = 0
-    ) -> None:
+    def __init__(self, tank: Tank, *, unit: str = "mp6", channels: int | None = None, base: int = 0) -> None:
         model = tank._acoustics
         if isinstance(model, Acoustics):
             model = ArrayAcoustics(model.specimen, _STAND_IN, seed=tank._seed)

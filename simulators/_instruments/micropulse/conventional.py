@@ -1,16 +1,13 @@
 """The conventional channels of a Peak NDT MicroPulse 5, 6 or LTPA."""
 
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..._physics.electronics import SATURATION
 from ..._physics.specimen import Excitation, require
+from ..._tank.state import Tank
 from .wire import BUFFER, CONFLICT, Command, MicroPulseUnit, Refused
-
-if TYPE_CHECKING:
-    from ..._virtual_tank import VirtualTank
 
 _CHANNELS = 2
 _OHMS = (733.0, 492.0, 228.0, 152.0, 104.0, 88.0, 66.0, 51.0)
@@ -33,9 +30,7 @@ class MicroPulse(MicroPulseUnit):
         buffer: The unsent bytes at which `STR` stops.
     """
 
-    def __init__(
-        self, tank: "VirtualTank", *, unit: str = "mp6", channel: int = 1, buffer: int = BUFFER
-    ) -> None:
+    def __init__(self, tank: Tank, *, unit: str = "mp6", channel: int = 1, buffer: int = BUFFER) -> None:
         super().__init__(tank, unit, _CHANNELS, 0, buffer)
         require("channel", channel, least=1, most=_CHANNELS)
         self._probe = channel

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import dataclass, replace
 from time import perf_counter
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,9 +15,7 @@ from numpy.typing import NDArray
 from ..._physics.specimen import Excitation, require
 from ..._serving.simulator import Simulator
 from ..._tank.capture import Capture
-
-if TYPE_CHECKING:
-    from ..._virtual_tank import VirtualTank
+from ..._tank.state import Tank
 
 CONFLICT, UNKNOWN, OUT_OF_RANGE = range(3)
 _MODELS = {"mp6": 5, "ltpa": 3, "mp5": 0}
@@ -93,7 +91,7 @@ class Test:
 class MicroPulseUnit(Simulator):
     """Subclasses add their `_commands`, queue tests with `_fire`, and say what each gives in `_echoes`."""
 
-    def __init__(self, tank: "VirtualTank", unit: str, conventional: int, array: int, buffer: int) -> None:
+    def __init__(self, tank: Tank, unit: str, conventional: int, array: int, buffer: int) -> None:
         super().__init__(tank)
         require("buffer", buffer, "bytes", least=1)
         self._buffer = buffer

@@ -3,12 +3,9 @@
 import re
 from collections import deque
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
+from ..._tank.state import Tank
 from .motor import Motor, MotorController
-
-if TYPE_CHECKING:
-    from ..._virtual_tank import VirtualTank
 
 _STEP = 0.5e-6
 _UNITS = (_STEP, _STEP, 1e-3, 1e-6, 25.4e-3, 25.4e-6, 25.4e-9, *[1e-3] * 5)  # m; angles count as mm
@@ -57,7 +54,7 @@ class Esp300(MotorController):
 
     def __init__(
         self,
-        tank: "VirtualTank",
+        tank: Tank,
         *,
         wiring: Mapping[str, str] | None = None,
         baud: int = 19200,
@@ -256,7 +253,7 @@ class Esp301(Esp300):
 
     def __init__(
         self,
-        tank: "VirtualTank",
+        tank: Tank,
         *,
         wiring: Mapping[str, str] | None = None,
         baud: int = 921600,

@@ -3,13 +3,10 @@
 import math
 import re
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 from ..._physics.specimen import require
+from ..._tank.state import Tank
 from .motor import MotorController
-
-if TYPE_CHECKING:
-    from ..._virtual_tank import VirtualTank
 
 _LARGEST = 2**31 - 1
 _TEXTS = {
@@ -51,7 +48,7 @@ class Galil(MotorController):
 
     def __init__(
         self,
-        tank: "VirtualTank",
+        tank: Tank,
         *,
         wiring: Mapping[str, str] | None = None,
         step: float = 1e-6,

@@ -3,15 +3,12 @@
 import math
 import re
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING
 
 from ..._physics.specimen import require
+from ..._tank.state import Tank
 from .gcode import Modes, Refusal
 from .grbl_commands import QUEUE, GrblCommands
 from .grbl_firmware import FIRMWARES, GRBLHAL
-
-if TYPE_CHECKING:
-    from ..._virtual_tank import VirtualTank
 
 _BUFFER = 128
 _BOOT = 0.6  # s in the boot loader, deaf
@@ -32,7 +29,7 @@ class Grbl(GrblCommands):
 
     def __init__(
         self,
-        tank: "VirtualTank",
+        tank: Tank,
         *,
         wiring: Mapping[str, str] | None = None,
         settings: Mapping[int, float] | None = None,

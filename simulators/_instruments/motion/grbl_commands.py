@@ -7,15 +7,12 @@ time to wait for.
 import math
 import re
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING
 
 from ..._serving.simulator import Simulator
+from ..._tank.state import Tank
 from .gcode import Block, Modes, Refusal, parse
 from .grbl_firmware import FLUIDNC, Firmware
 from .grbl_planner import Planner
-
-if TYPE_CHECKING:
-    from ..._virtual_tank import VirtualTank
 
 # A small tank's scanner, which homes towards the negative ends. Numbers from 100 up are per axis.
 _WHOLE = {
@@ -49,7 +46,7 @@ class GrblCommands(Simulator):
 
     def __init__(
         self,
-        tank: "VirtualTank",
+        tank: Tank,
         wiring: Mapping[str, str] | None,
         settings: Mapping[int, float],
         firmware: Firmware,

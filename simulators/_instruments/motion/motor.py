@@ -2,14 +2,11 @@
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 from ..._physics.specimen import require
 from ..._serving.simulator import Simulator
 from ..._tank.axis import Axis
-
-if TYPE_CHECKING:
-    from ..._virtual_tank import VirtualTank
+from ..._tank.state import Tank
 
 
 class Motor:
@@ -95,7 +92,7 @@ class MotorController(Simulator):
 
     def __init__(
         self,
-        tank: "VirtualTank",
+        tank: Tank,
         wiring: Mapping[str, str] | None,
         step: float,
         baud: float,

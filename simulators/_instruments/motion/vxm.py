@@ -4,12 +4,9 @@ import math
 import re
 from collections import deque
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
+from ..._tank.state import Tank
 from .motor import Motor, MotorController
-
-if TYPE_CHECKING:
-    from ..._virtual_tank import VirtualTank
 
 _RAMP = 4000  # steps/s^2 for each unit of the acceleration index
 _MEMORY = 256
@@ -31,7 +28,7 @@ class Vxm(MotorController):
 
     def __init__(
         self,
-        tank: "VirtualTank",
+        tank: Tank,
         *,
         wiring: Mapping[str, str] | None = None,
         step: float = 5e-6,

@@ -1,13 +1,9 @@
 """A JSR DPR300 pulser-receiver on its binary RS-232 protocol."""
 
-from typing import TYPE_CHECKING
-
 from ..._physics.full_wave.pitch_catch import PitchCatch
 from ..._physics.specimen import Excitation
 from ..._serving.simulator import Simulator
-
-if TYPE_CHECKING:
-    from ..._virtual_tank import VirtualTank
+from ..._tank.state import Tank
 
 # Control: command letter, number of steps, bit in the panel mask, where the knob stands at first.
 _KNOBS = {
@@ -37,7 +33,7 @@ class Dpr300(Simulator):
 
     _baud = 4800
 
-    def __init__(self, tank: "VirtualTank", *, max_voltage: float = 475, bandwidth: float = 35e6) -> None:
+    def __init__(self, tank: Tank, *, max_voltage: float = 475, bandwidth: float = 35e6) -> None:
         super().__init__(tank)
         if max_voltage not in (475, 900) or bandwidth not in _CORNERS:
             raise ValueError("a DPR300 has a max_voltage of 475 or 900 V and a bandwidth of 35e6 or 50e6 Hz")
