@@ -114,7 +114,7 @@ class Tektronix(ScpiSimulator):
             ":HORizontal:FASTframe:MAXFRames?": lambda _: self._most_frames(),
             ":HORizontal:FASTframe:TIMEStamp:ALL?": lambda _: self._record.stamps(),
             ":HORizontal:FASTframe:XZEro:ALL?": lambda _: self._record.remainders(),
-            ":HORizontal:SCAle?": lambda _: self._values[LENGTH] / self._values[RATE] / 10,
+            ":HORizontal[:MODe]:SCAle?": lambda _: self._values[LENGTH] / self._values[RATE] / 10,
             ":HORizontal:SAMPLERate?": lambda _: self._values[RATE],
             ":HORizontal:MAIn:UNIts?": lambda _: '"s"',
             ":ETHERnet:NAME?": lambda _: '"MSO54B-SIMULATED"',
