@@ -11,7 +11,7 @@ from echotank import imaging
 from .._recording import Recording, ScanInfo
 from .back_wall import check_back_walls, check_front_echo
 from .finding import Finding
-from .front_wall import FrontWall, check_tilt, check_water_path, looks_down, measure_front_wall
+from .front_wall import FrontWall, check_tilt, check_water_path, hidden_until, looks_down, measure_front_wall
 from .layers import has_back_wall, has_front_wall, stated_medium, wall_times
 from .sample import Sample, take_sample
 from .settings import check_settings
@@ -35,7 +35,7 @@ _BEFORE_WALL, _AFTER_WALL = 3, 5  # periods about a wall's arrival, in which its
 @dataclass(frozen=True)
 class Review:
     findings: list[Finding]
-    front_wall: FrontWall | None = None
+    hidden_until: float = 0.0
 
 
 class DataChecks:
@@ -45,7 +45,7 @@ class DataChecks:
 
     Attributes:
         findings: What holds after the latest review.
-        front_wall: What that review measured, if anything.
+        hidden_until: The time before which an array's echoes cannot be told from those of a tilted face.
     """
 
     def __init__(self, source: Recording, info: ScanInfo) -> None:
@@ -54,7 +54,7 @@ class DataChecks:
         self._told: dict[str, Finding] = {}
         self._found = check_settings(info)
         self.findings = self._found
-        self.front_wall: FrontWall | None = None
+        self.hidden_until = 0.0
 
     @property
     def can_focus(self) -> bool:
@@ -67,7 +67,8 @@ class DataChecks:
         if stored and (stored >= 2 * self._reviewed or (ended and stored > self._reviewed)):
             self._reviewed = stored
             review = review_sample(take_sample(self._source, self._info, stored))
-            self.front_wall, self._found = review.front_wall, review.findings
+            self._found = review.findings
+            self.hidden_until = review.hidden_until
         telling = ended or self._reviewed >= _TELLING_SHARE * planned or self._info.frames > 1
         self.findings = [each for each in self._found if telling or not each.tentative]
         return self._news(ended)
@@ -105,7 +106,7 @@ def review_sample(sample: Sample) -> Review:
     water_path = None if wall is None or trusted else wall.water_path
     medium = stated_medium(info, water_path)
     if wall is not None:
-        found += [check_tilt(info, wall), misplaced]
+        found += [check_tilt(info, wall, frequency), misplaced]
     elif medium is not None and has_front_wall(info) and looks_down(info):
         found.append(misplaced := check_front_echo(sample, medium, frequency))
     aliased = info.timebase.rate <= 2 * (info.setup.probe.frequency or 0.0) and info.setup.rig is not None
@@ -116,7 +117,9 @@ def review_sample(sample: Sample) -> Review:
     if clipped.any():
         found.append(check_clipping(sample, clipped, _may_clip(sample, wall, frequency), frequency))
         found.append(None if rectified else check_offset(sample, clipped))
-    return Review([*check_settings(info, water_path), *filter(None, found)], wall)
+    return Review(
+        [*check_settings(info, water_path), *filter(None, found)], hidden_until(info, wall, frequency)
+    )
 
 
 def _may_clip(sample: Sample, wall: FrontWall | None, frequency: float) -> NDArray[np.bool_]:

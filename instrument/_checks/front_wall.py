@@ -24,13 +24,14 @@ _STEEPEST_WAVE = math.sin(math.radians(10))  # in the water; a steeper wave's ec
 class FrontWall:
     """The ``water_path`` in the middle of the sample, and the ``onsets`` (n,) of its echo in each A-scan.
 
-    ``tilt`` is 0 where the data cannot tell it from none. ``surface`` is the plane of a typical patch.
+    ``tilt`` is 0 where the data cannot tell it from none. In a typical patch, the echo at the lowest
+    point of the face comes ``spread`` seconds after that in the middle.
     """
 
     water_path: float
     tilt: float
     onsets: NDArray[np.float64]
-    surface: imaging.Surface
+    spread: float
 
 
 def looks_down(info: ScanInfo) -> bool:
@@ -73,7 +74,9 @@ def measure_front_wall(sample: Sample) -> FrontWall | None:
     paths = np.array([surface.water_path for surface in surfaces])
     typical = surfaces[int(np.argsort(paths)[(len(paths) - 1) // 2])]
     tilt = max(_sure_tilt(typical), _tilt_between(np.array(origins), paths))
-    return FrontWall(typical.water_path, tilt, np.concatenate(onsets), typical)
+    corners = sample.patches[0].x, sample.patches[0].y[:, None]
+    spread = 2 * (float(typical.water_path_at(*corners).max()) - typical.water_path) / speed
+    return FrontWall(typical.water_path, tilt, np.concatenate(onsets), spread)
 
 
 def _sure_tilt(surface: imaging.Surface) -> float:
@@ -92,12 +95,24 @@ def _tilt_between(origins: NDArray[np.float64], paths: NDArray[np.float64]) -> f
     return math.atan(math.hypot(*slopes))
 
 
-def check_tilt(info: ScanInfo, wall: FrontWall) -> Finding | None:
+def hidden_until(info: ScanInfo, wall: FrontWall | None, frequency: float) -> float:
+    """Until when a face that is tilted under an array passes for reflectors in the part; else 0."""
+    if wall is None or info.setup.part is None or info.firing is None or wall.tilt <= _WORTH_LEVELLING:
+        return 0.0
+    return 2 * wall.water_path / info.setup.part.layers[0].sound_speed + wall.spread + _RISE / frequency
+
+
+def check_tilt(info: ScanInfo, wall: FrontWall, frequency: float) -> Finding | None:
     if info.setup.imaging.level or wall.tilt <= _WORTH_LEVELLING:
         return None
     remedy = "--level corrects it (imaging.level)"
-    if info.kind == "array":
-        remedy = "reflectors are misplaced until the array is set parallel to its face"
+    medium = stated_medium(info, wall.water_path)
+    if info.firing is not None and medium is not None:
+        hidden = float(medium.depth(hidden_until(info, wall, frequency))) - wall.water_path
+        remedy = (
+            f"reflectors are misplaced, and none is listed in the top {hidden * 1e3:.1f} mm, where the "
+            "face's own echo is drawn; set the array parallel to the face"
+        )
     return Finding("tilt", f"the part is tilted by {math.degrees(wall.tilt):.2f} deg; {remedy}", wall.tilt)
 
 
@@ -109,7 +124,7 @@ def check_water_path(info: ScanInfo, wall: FrontWall, frequency: float) -> Findi
     found = wall.water_path - _pulse_delay(info) * speed / 2
     slack = max(_WORTH_MEASURING, _RISE / frequency * speed / 2)
     # A reference from the front wall takes an echo that is a little late for the pulse's own delay.
-    late = slack + (4 / frequency * speed if chosen.reference == FRONT_WALL else 0.0)
+    late = slack + (2 * _RISE / frequency * speed / 2 if chosen.reference == FRONT_WALL else 0.0)
     early = slack + min(_pulse_delay(info), _RISE / frequency) * speed / 2
     if -early <= found - given <= late:
         return None

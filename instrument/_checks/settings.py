@@ -26,13 +26,17 @@ def check_settings(info: ScanInfo, water_path: float | None = None) -> list[Find
 
 def _sampling_rate(info: ScanInfo) -> Finding | None:
     rate, frequency = info.timebase.rate, info.setup.probe.frequency
-    if info.setup.rig is None or frequency is None or rate >= _LEAST_SAMPLES * frequency:
+    least = _LEAST_SAMPLES if info.setup.rig else 2  # other programs may have filtered to a narrow band
+    if frequency is None or rate >= least * frequency:
         return None
+    remedy = "check data.rate and probe.frequency"
+    if info.setup.rig is not None:
+        remedy = f"raise {recorder(info)}.rate to {hertz(_ADVISED_SAMPLES * frequency)} or more"
     lost = "the echoes are" if rate <= 2 * frequency else "the top of the echoes' band is"
     return Finding(
         "sampling rate",
         f"a sampling rate of {hertz(rate)} is too low for a {hertz(frequency)} probe, so {lost} aliased; "
-        f"raise {recorder(info)}.rate to {hertz(_ADVISED_SAMPLES * frequency)} or more",
+        f"{remedy}",
     )
 
 

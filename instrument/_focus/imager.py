@@ -96,6 +96,8 @@ class Imager(ABC):
         if used is None:
             layers = [dataclasses.asdict(layer) for layer in self._medium.layers]
             used = {"band": list(self._band), "layers": layers, "face": None, **self._parameters()}
+            if self._checks.hidden_until:
+                used["hidden_until"] = self._checks.hidden_until
         if self._gating is None:
             return used
         face = self._gating.face
@@ -128,7 +130,8 @@ class Imager(ABC):
     def indications(self) -> list[imaging.Indication]:
         image = self.canvas.image
         found = map(self._with_depth, imaging.find_indications(image, gain=self.canvas.gain))
-        return [each for each in found if not self._is_front_wall(each, image)]
+        hidden = float(self._medium.depth(self.parameters().get("hidden_until", 0.0)))
+        return [each for each in found if each.z >= hidden and not self._is_front_wall(each, image)]
 
     def _with_depth(self, found: imaging.Indication) -> imaging.Indication:
         if self._gating is None:
