@@ -1,19 +1,12 @@
 """Wire-level instrument simulators around one virtual tank."""
 
+from ._physics.electronics import Excitation
+from ._physics.flaws import FlatBottomHole, Inclusion, Notch, SideDrilledHole
 from ._physics.full_wave.block import Block, Region
 from ._physics.full_wave.solver import FullWave
+from ._physics.probes import ArrayTransducer, Transducer
 from ._physics.single_probe.acoustics import Acoustics
-from ._physics.specimen import (
-    ArrayTransducer,
-    Excitation,
-    FlatBottomHole,
-    Inclusion,
-    Notch,
-    SideDrilledHole,
-    Slab,
-    Specimen,
-    Transducer,
-)
+from ._physics.specimen import Slab, Specimen
 from ._serving.faults import Fault
 from ._serving.simulator import Simulator
 from ._virtual_tank import VirtualTank, models

@@ -15,7 +15,7 @@ from ._instruments.motion.grbl import Grbl
 from ._instruments.motion.vxm import Vxm
 from ._instruments.pulsers.dpr300 import Dpr300
 from ._physics.arrays.acoustics import ArrayAcoustics
-from ._physics.specimen import require
+from ._physics.bounds import require
 from ._serving.ports import PtyPort, TcpPort
 from ._serving.simulator import Simulator
 from ._tank.state import Tank

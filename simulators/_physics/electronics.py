@@ -1,19 +1,43 @@
 """The electronics around the probe: the pulser's spike, and the receiver's filters and noise."""
 
 import math
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from .specimen import Excitation
+from .bounds import require
 
 SATURATION = 2.0  # volts at the receiver's output
 _SENSITIVITY = 8e-4  # volts received from a perfect mirror per volt sent, at the default energy and damping
 _CAPACITANCE = (310e-12, 620e-12, 1350e-12, 2700e-12)  # for each energy step
 _LOAD = 50.0  # ohms of the probe and its cable
 _BANDWIDTH = 35e6  # of the amplifier
+
+
+@dataclass(frozen=True, kw_only=True)
+class Excitation:
+    """The settings of a spike pulser and its receiver: volts, energy step, ohms, dB and corners in Hz."""
+
+    on: bool = True
+    voltage: float = 200.0
+    energy: int = 1
+    damping: float = 100.0
+    gain: float = 20.0
+    high_pass: float | None = None
+    low_pass: float | None = None
+
+    def __post_init__(self) -> None:
+        require("pulse voltage", self.voltage, "V", least=0)
+        if self.energy not in range(4):
+            raise ValueError(f"pulse energy must be 0, 1, 2 or 3, not {self.energy!r}")
+        require("damping", self.damping, "ohm", above=0)
+        require("gain", self.gain, "dB", least=-120, most=120)
+        for name, corner in (("high_pass", self.high_pass), ("low_pass", self.low_pass)):
+            if corner is not None:
+                require(name, corner, "Hz (or None, for no filter)", above=0)
 
 
 def response(excitation: Excitation, frequency: NDArray, centre: float) -> NDArray:

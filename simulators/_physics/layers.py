@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .specimen import Pulse, Specimen
+from .probes import Pulse
+from .specimen import Specimen
 
 _WATER_DENSITY = 1000.0
 _FAINTEST = 1e-4  # reverberations end 80 dB below a perfect reflector

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from .._physics.specimen import Excitation
+from .._physics.electronics import Excitation
 from .state import Tank
 
 

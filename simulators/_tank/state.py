@@ -10,10 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._physics.arrays.acoustics import ArrayAcoustics
+from .._physics.bounds import require
+from .._physics.electronics import Excitation
 from .._physics.full_wave.block import Block
 from .._physics.full_wave.pitch_catch import PitchCatch
+from .._physics.probes import ArrayTransducer, Transducer
 from .._physics.single_probe.acoustics import Acoustics
-from .._physics.specimen import ArrayTransducer, Excitation, Specimen, Transducer, require
+from .._physics.specimen import Specimen
 from .axis import Axis
 from .clock import Clock
 

@@ -7,13 +7,10 @@ import pytest
 from scipy.optimize import minimize
 from scipy.special import j0, j1
 
-from echotank.simulators._physics.specimen import (
-    Excitation,
-    FlatBottomHole,
-    SideDrilledHole,
-    Slab,
-    Transducer,
-)
+from echotank.simulators._physics.electronics import Excitation
+from echotank.simulators._physics.flaws import FlatBottomHole, SideDrilledHole
+from echotank.simulators._physics.probes import Transducer
+from echotank.simulators._physics.specimen import Slab
 from support.echoes import ACRYLIC, ALUMINIUM, PROBE, WATER, around, half_height, lateness, phasor, quiet
 
 K = 2 * np.pi * 2.25e6 / WATER

@@ -6,13 +6,10 @@ import numpy as np
 import pytest
 from scipy.special import j0, j1
 
-from echotank.simulators._physics.specimen import (
-    Excitation,
-    FlatBottomHole,
-    SideDrilledHole,
-    Slab,
-    Transducer,
-)
+from echotank.simulators._physics.electronics import Excitation
+from echotank.simulators._physics.flaws import FlatBottomHole, SideDrilledHole
+from echotank.simulators._physics.probes import Transducer
+from echotank.simulators._physics.specimen import Slab
 from support.echoes import ALUMINIUM, WATER, half_height, quiet
 
 COPPER = Slab(speed=4660, thickness=0.08, density=8930, attenuation=30)

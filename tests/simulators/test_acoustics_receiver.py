@@ -5,15 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from echotank.simulators._physics.electronics import Excitation
+from echotank.simulators._physics.flaws import FlatBottomHole, SideDrilledHole
+from echotank.simulators._physics.probes import Transducer
 from echotank.simulators._physics.single_probe.acoustics import Acoustics
-from echotank.simulators._physics.specimen import (
-    Excitation,
-    FlatBottomHole,
-    SideDrilledHole,
-    Slab,
-    Specimen,
-    Transducer,
-)
+from echotank.simulators._physics.specimen import Slab, Specimen
 from support.echoes import ALUMINIUM, WATER, around, phasor, quiet
 
 ORIGIN = (0, 0, 0)

@@ -4,8 +4,10 @@ import numpy as np
 from scipy.signal import hilbert
 from scipy.special import j1
 
+from echotank.simulators._physics.electronics import Excitation
+from echotank.simulators._physics.probes import Transducer
 from echotank.simulators._physics.single_probe.acoustics import Acoustics
-from echotank.simulators._physics.specimen import Excitation, Slab, Specimen, Transducer
+from echotank.simulators._physics.specimen import Slab, Specimen
 
 WATER = 1480.0
 INTERVAL = 20e-9

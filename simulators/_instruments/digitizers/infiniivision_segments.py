@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from ..._physics.specimen import require
+from ..._physics.bounds import require
 from ..._serving.scpi import Unanswered, choice, ranged, switch
 from ..._tank.capture import Capture, Shot
 from ..._tank.state import Tank

@@ -4,7 +4,7 @@ import math
 from functools import partial
 from typing import Any
 
-from ..._physics.specimen import require
+from ..._physics.bounds import require
 from ..._serving.scpi import ScpiError, ScpiSimulator, Setting, choice, ranged, short, switch
 from ..._tank.capture import Capture, Shot
 from ..._tank.state import Tank

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._physics.arrays.acoustics import ArrayAcoustics, Recording
-from ..._physics.electronics import SATURATION
+from ..._physics.bounds import require
+from ..._physics.electronics import SATURATION, Excitation
+from ..._physics.probes import ArrayTransducer
 from ..._physics.single_probe.acoustics import Acoustics
-from ..._physics.specimen import ArrayTransducer, Excitation, require
 from ..._tank.state import Tank
 from .wire import BUFFER, CONFLICT, Command, MicroPulseUnit, Order, Refused
 

@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from ..._physics.electronics import SATURATION
-from ..._physics.specimen import Excitation, require
+from ..._physics.bounds import require
+from ..._physics.electronics import SATURATION, Excitation
 from ..._tank.state import Tank
 from .wire import BUFFER, CONFLICT, Command, MicroPulseUnit, Refused
 

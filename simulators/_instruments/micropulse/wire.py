@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._physics.specimen import Excitation, require
+from ..._physics.bounds import require
+from ..._physics.electronics import Excitation
 from ..._serving.simulator import Simulator
 from ..._tank.capture import Capture
 from ..._tank.state import Tank

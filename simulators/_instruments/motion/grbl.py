@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterator, Mapping
 
-from ..._physics.specimen import require
+from ..._physics.bounds import require
 from ..._tank.state import Tank
 from .gcode import Modes, Refusal
 from .grbl_commands import QUEUE, GrblCommands

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 
-from ..._physics.specimen import require
+from ..._physics.bounds import require
 from ..._serving.simulator import Simulator
 from ..._tank.axis import Axis
 from ..._tank.state import Tank

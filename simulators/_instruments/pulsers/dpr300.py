@@ -1,7 +1,7 @@
 """A JSR DPR300 pulser-receiver on its binary RS-232 protocol."""
 
+from ..._physics.electronics import Excitation
 from ..._physics.full_wave.pitch_catch import PitchCatch
-from ..._physics.specimen import Excitation
 from ..._serving.simulator import Simulator
 from ..._tank.state import Tank
 

@@ -10,9 +10,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft
 
+from ..bounds import require
 from ..diffraction import phasor
-from ..electronics import hiss, square_response
-from ..specimen import ArrayTransducer, Excitation, Specimen, require
+from ..electronics import Excitation, hiss, square_response
+from ..probes import ArrayTransducer
+from ..specimen import Specimen
 from .echoes import FlawEchoes, WallEchoes
 from .flaws import check_sizes
 from .rays import Aperture, Pose

@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from ..flaws import FlatBottomHole, Flaw, Inclusion, Notch, SideDrilledHole
 from ..layers import Stack
 from ..single_probe.echoes import WIRE_REFLECTION
-from ..specimen import FlatBottomHole, Flaw, Inclusion, Notch, SideDrilledHole, Specimen
+from ..specimen import Specimen
 from .rays import Pose
 
 _PER_WAVELENGTH = 3  # points; with fewer than 2 a surface would have grating lobes of its own

@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 
 from ..diffraction import phasor
 from ..layers import Paths, Stack
+from ..probes import ArrayTransducer
 from ..single_probe.acoustics import part_axes
 from ..single_probe.echoes import WATER_LOSS, share
-from ..specimen import ArrayTransducer, Specimen
+from ..specimen import Specimen
 
 
 class Pose(NamedTuple):

@@ -7,7 +7,7 @@ from typing import Literal, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..specimen import require
+from ..bounds import require
 
 SIDES = ("top", "bottom", "left", "right")
 

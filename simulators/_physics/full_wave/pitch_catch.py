@@ -6,8 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ..electronics import SATURATION, hiss, response
-from ..specimen import Excitation
+from ..electronics import SATURATION, Excitation, hiss, response
 from .block import Block
 from .solver import FullWave
 

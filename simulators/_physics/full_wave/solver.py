@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike, NDArray
 
-from ..specimen import require
+from ..bounds import require
 from .block import Block
 from .mesh import Floats, Mesh
 

@@ -6,9 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ..electronics import SATURATION, hiss, response
+from ..bounds import require
+from ..electronics import SATURATION, Excitation, hiss, response
+from ..flaws import Hole
 from ..layers import Stack
-from ..specimen import Excitation, Hole, Specimen, Transducer, require
+from ..probes import Transducer
+from ..specimen import Specimen
 from .echoes import Beam, Flaws, Pose, Walls, share
 from .grain import Grain
 from .synthesis import Frames

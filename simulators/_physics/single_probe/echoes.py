@@ -18,8 +18,10 @@ from numpy.typing import NDArray
 from scipy.special import erf
 
 from ..diffraction import LINE, PLANE, POINT, diffraction, jinc
+from ..flaws import FlatBottomHole, Flaw, Hole
 from ..layers import Paths, Stack, reverberations
-from ..specimen import FlatBottomHole, Flaw, Hole, Specimen, Transducer
+from ..probes import Transducer
+from ..specimen import Specimen
 from .synthesis import SIDELOBES, Frames
 
 WATER_LOSS = 25e-15  # nepers per metre and hertz squared, at room temperature

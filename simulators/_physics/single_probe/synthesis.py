@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from ..diffraction import U_MAX, phasor
-from ..specimen import Transducer
+from ..probes import Transducer
 
 OVERSAMPLING = 4  # over the Nyquist rate, so that a cubic spline is enough between the grid's points
 SIDELOBES = 12.0  # echoes are followed until v = u + SIDELOBES, at the centre frequency
