@@ -98,10 +98,10 @@ def review_sample(sample: Sample) -> Review:
     rectified = check_rectified(sample)
     spectrum = None if rectified else measure_spectrum(sample)
     frequency = spectrum.centre if spectrum else info.setup.probe.frequency or info.timebase.rate / 10
-    found = [rectified, spectrum and check_spectrum(info, spectrum)]
+    found = [rectified, check_spectrum(info, spectrum) if spectrum else None]
 
     wall = measure_front_wall(sample) if looks_down(info) else None
-    misplaced = wall and check_water_path(info, wall, frequency)
+    misplaced = check_water_path(info, wall, frequency) if wall else None
     trusted = stated_medium(info) is not None and not (misplaced or info.setup.imaging.level)
     water_path = None if wall is None or trusted else wall.water_path
     medium = stated_medium(info, water_path)
@@ -130,7 +130,7 @@ def _may_clip(sample: Sample, wall: FrontWall | None, frequency: float) -> NDArr
     """
     info, times = sample.info, sample.info.timebase.times
     lag = info.setup.probe.delay or 0.0
-    medium = stated_medium(info, wall and wall.water_path)
+    medium = stated_medium(info, wall.water_path if wall else None)
     if medium is None:
         return np.ones(sample.codes.shape, bool)
     if info.kind == "shots":

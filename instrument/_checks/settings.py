@@ -66,7 +66,7 @@ def _pulse_rate(info: ScanInfo, medium: imaging.Medium | None) -> Finding | None
 def _prf(info: ScanInfo) -> float | None:
     """The pulse rate that the instrument reported, or else the one asked of it."""
     rig = info.setup.rig
-    section = rig and (rig.array or rig.pulser)
+    section = None if rig is None else rig.array or rig.pulser
     if section is None:
         return None
     reported = info.instruments.get(transmitter(info).removeprefix("rig."), {})

@@ -27,7 +27,7 @@ class Mosaic:
         self._pitch: dict[str, float] = {}
         axes, self._overlap = {}, 1
         for name, own in self._own.items():
-            places, step = steps[name].values, abs(steps[name].step)  # type: ignore[index]
+            places, step = steps[name].values, abs(steps[name].step)
             pitch = self._pitch[name] = float(own[1] - own[0]) if own.size > 1 else step
             axes[name] = places.min() + own[0] + pitch * np.arange(round(np.ptp(places) / pitch) + own.size)
             self._overlap *= min(places.size, math.ceil(own.size * pitch / step - 1e-6))
