@@ -42,6 +42,7 @@ _UNITS: dict[str, dict[str, float]] = {
     },
     "ohm": {"ohm": 1.0, "kohm": 1e3},
     "rad": {"deg": _DEGREE, "rad": 1.0, "mrad": 1e-3},
+    "rad/s": {"deg/s": _DEGREE, "deg/min": _DEGREE / 60, "rad/s": 1.0, "rpm": math.tau / 60},
     "kg/m^3": {"kg/m^3": 1.0, "g/cm^3": 1e3, "kg/dm^3": 1e3, "lb/in^3": 27679.9047, "lb/ft^3": 16.0184634},
     "degC": {"degC": 1.0, "degF": 5 / 9, "K": 1.0},
     "B": {"kB": 1e3, "MB": 1e6, "GB": 1e9, "MiB": 2.0**20, "GiB": 2.0**30},
@@ -86,6 +87,7 @@ _WRITTEN = {
     "m/s": ("m/s", "mm/s"),
     "m/s^2": ("mm/s^2",),
     "rad": ("deg",),
+    "rad/s": ("deg/s",),
     "B": ("GB", "MB", "kB"),
 }
 

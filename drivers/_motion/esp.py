@@ -1,4 +1,4 @@
-"""Linear stages on a Newport ESP300 or ESP301."""
+"""Linear and rotary stages on a Newport ESP300 or ESP301."""
 
 import math
 import re
@@ -12,13 +12,16 @@ from .._io.transport import Port
 from .._io.wired import agreed
 from .._roles.axes import AxisInfo
 from .._roles.instrument import quantity
-from .polled_options import ServoOptions
+from .polled_options import Count, ServoOptions
 from .polled_sweeps import SweepingAxes
 
 _NUMBER = r"[-+]?\d+\.?\d*(?:[eE][-+]?\d{1,2})?"
 _VERSION = r"ESP30[01][ -~]*"
 _ENCODER_FEEDBACK = 0x100  # in the answer to ZB?
-_UNITS = {2: 1e-3, 3: 1e-6, 4: 25.4e-3, 5: 25.4e-6, 6: 25.4e-9}  # metres, by the answer to SN?
+_LENGTHS = {2: 1e-3, 3: 1e-6, 4: 25.4e-3, 5: 25.4e-6, 6: 25.4e-9}  # metres, by the answer to SN?
+_ANGLES = {7: math.tau / 360, 8: math.tau / 400, 9: 1.0, 10: 1e-3, 11: 1e-6}  # radians
+_UNITS = {code: Count(size, "m") for code, size in _LENGTHS.items()}
+_UNITS |= {code: Count(size, "rad") for code, size in _ANGLES.items()}
 
 
 def _decimal(value: float) -> str:
@@ -26,7 +29,7 @@ def _decimal(value: float) -> str:
 
 
 class Esp300(SweepingAxes):
-    """Works in whatever unit of length each axis is set to, and saves nothing in the controller."""
+    """Works in whatever unit of length or angle each axis is set to, and saves nothing in the controller."""
 
     _NAME = "ESP300"
 
@@ -79,7 +82,7 @@ class Esp300(SweepingAxes):
         return float(agreed(lambda: self._ask(query)))
 
     def _introduce(self) -> dict[str, AxisInfo]:
-        self._tolerance = self._options.tolerance
+        self._tolerances = self._options._by_unit()
         self._powered: set[str] = set()
         self._units: dict[str, int] = {}
         self._step: dict[str, float] = {}  # one count, in the axis's unit
@@ -98,7 +101,7 @@ class Esp300(SweepingAxes):
             raise InstrumentTimeout(f"{error}; axis {axis} may be missing: fit it, {advice}") from error
         if code not in _UNITS:
             raise SettingError(
-                "axes", f"axis {axis} is not in a unit of length (SN {code}); set one, {advice}"
+                "axes", f"axis {axis} is not in a unit of length or angle (SN {code}); set one, {advice}"
             )
         step = self._step_size(axis)
         speed, top, up, down, low, high = (
@@ -106,13 +109,16 @@ class Esp300(SweepingAxes):
         )
         if min(step, top, up, down) <= 0 or low >= high:
             raise SettingError("axes", f"axis {axis} has no stage set up; connect one, {advice}")
-        self._step[axis], self._speeds[axis], unit = step, speed, _UNITS[code]
+        self._step[axis] = step
+        self._speeds[axis] = speed
+        unit = _UNITS[code].size
         ends = math.ceil(low / step - 1e-6), math.floor(high / step + 1e-6)
         return AxisInfo(
             travel=(round(ends[0] * step * unit, 9), round(ends[1] * step * unit, 9)),
             max_speed=top * unit,
             acceleration=min(up, down) * unit,
             resolution=step * unit,
+            unit=_UNITS[code].unit,
         )
 
     def _step_size(self, axis: str) -> float:

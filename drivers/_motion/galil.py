@@ -1,5 +1,6 @@
 """Servo or stepper axes on a Galil DMC controller."""
 
+import math
 import re
 from collections.abc import Callable, Collection
 from contextlib import suppress
@@ -10,7 +11,7 @@ from .._io.transport import Port
 from .._io.wired import agreed, require_range
 from .._roles.axes import AxisInfo
 from .._roles.instrument import quantity
-from .polled_options import ServoOptions, step_sizes
+from .polled_options import Count, ServoOptions, count_sizes
 from .polled_sweeps import TriggeringAxes
 
 _IDENTIFY = "\x12\x16"
@@ -42,16 +43,23 @@ class Galil(TriggeringAxes):
 
     @dataclass(frozen=True, kw_only=True)
     class Options(ServoOptions):
-        """`step` names the axes to use and gives the travel of one count of each. It has no default."""
+        """`step` names the linear axes to use, with the travel of one count of each, and `counts_per_turn`
+        the rotary ones. `max_speed` and `max_angular_speed` are their top speeds."""
 
         baud: int = 115200
         step: dict[str, float] = field(default_factory=dict, metadata={"unit": "m"})
+        counts_per_turn: dict[str, float] = field(default_factory=dict)
         max_speed: float = quantity(0.025, "m/s")
+        max_angular_speed: float = quantity(math.radians(30), "rad/s")
 
         def __post_init__(self) -> None:
             super().__post_init__()
             require_range("max_speed", self.max_speed, 1e-5, 10, "m/s")
-            self._check_home_first(step_sizes(self.step, "ABCDEFGH"))
+            require_range("max_angular_speed", self.max_angular_speed, 1e-4, 100, "rad/s")
+            self._check_home_first(self._counts())
+
+        def _counts(self) -> dict[str, Count]:
+            return count_sizes(self.step, self.counts_per_turn, "ABCDEFGH")
 
     @classmethod
     def _port(cls, options: Options) -> Port:
@@ -110,7 +118,7 @@ class Galil(TriggeringAxes):
             self._ask(command)
 
     def _introduce(self) -> dict[str, AxisInfo]:
-        self._tolerance = self._options.tolerance
+        self._tolerances = self._options._by_unit()
         self._speeds: dict[str, int] = {}  # as found, like the limits
         self._limits: dict[str, tuple[int, int]] = {}
         self._servos: set[str] = set()
@@ -118,21 +126,22 @@ class Galil(TriggeringAxes):
         self._in_step = False  # nothing is set on a unit that has not said what it is
         self._set_formats()
         self.identity = agreed(lambda: self._ask(_IDENTIFY, r" *DMC[ -~]*\r\n"))
-        steps = step_sizes(self._options.step, "ABCDEFGH")
-        info = {axis: self._describe(axis, step) for axis, step in steps.items()}
+        info = {axis: self._describe(axis, count) for axis, count in self._options._counts().items()}
         self.sweep_axes = frozenset(info)
         self._witness = min(info)
         for axis in info:
             self._set_limits(axis, self._limits[axis])
         return info
 
-    def _describe(self, axis: str, step: float) -> AxisInfo:
+    def _describe(self, axis: str, count: Count) -> AxisInfo:
+        step, unit = count
         try:
             encoders, motor, speed, up, down, low, high = (
                 self._setting(f"{name}{axis}=?") for name in ("CE", "MT", "SP", "AC", "DC", "BL", "FL")
             )
         except _Refused as error:
-            raise SettingError("step", f"names axis {axis}, which the controller lacks: {error}") from error
+            key = "step" if unit == "m" else "counts_per_turn"
+            raise SettingError(key, f"names axis {axis}, which the controller lacks: {error}") from error
         if min(up, down) <= 0:
             raise ProtocolError(f"{self._NAME} axis {axis} has no acceleration; set AC and DC")
         if abs(motor) in (1, 1.5):
@@ -143,9 +152,10 @@ class Galil(TriggeringAxes):
         limited = min(-low, high) < 2e9
         return AxisInfo(
             travel=(round((low + 2) * step, 9), round((high - 2) * step, 9)) if limited else None,
-            max_speed=self._options.max_speed,
+            max_speed=self._options.max_speed if unit == "m" else self._options.max_angular_speed,
             acceleration=min(up, down) * step,
             resolution=step,
+            unit=unit,
         )
 
     def _set_limits(self, axis: str, limits: tuple[int, int]) -> None:

@@ -1,11 +1,11 @@
-"""Three axes on a board that runs GRBL 1.1, grblHAL or FluidNC."""
+"""The axes of a board that runs GRBL 1.1, grblHAL or FluidNC."""
 
 import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
-from .._errors import InstrumentError, NotHomedError, ProtocolError
+from .._errors import InstrumentError, NotHomedError, ProtocolError, SettingError
 from .._io.transport import Port
 from .._io.wired import Wired, WiredOptions, agreed, require_count, require_range
 from .._roles.axes import Axes, AxisInfo
@@ -14,10 +14,12 @@ from .grbl_board import AXES, describe
 from .grbl_replies import Vector
 from .grbl_wire import GrblWire
 from .last_known import LastKnown
-from .limits import FARTHEST, check_declared, check_request, check_travel, longest_time
+from .limits import check_declared, check_request, check_travel, distance_in_words, longest_time
 
 _MM = 1e-3
-_DIGIT = 2.6e-6  # m; the last digit of a report in inches
+_DEGREE = math.tau / 360
+_DIGIT = 2.6e-3  # mm or degrees; the last digit of a report in inches
+_FARTHEST = 1e5  # mm or degrees; no tank is longer, and far beyond it step counts overflow
 _LOST = "GRBL lost its position at rest; check its power and home again"
 
 
@@ -29,13 +31,15 @@ class Grbl(Wired, Axes):
     @dataclass(frozen=True, kw_only=True)
     class Options(WiredOptions):
         """`origin_*` is the machine coordinate to call zero; None takes the board's stored G54 origin.
-        `startup` is how long to wait for the banner after opening the port."""
+        `startup` is how long to wait for the banner after opening the port. `rotary` names axes
+        that are scaled in degrees, besides those that the board itself says are rotary."""
 
         baud: int = 115200
         startup: float = quantity(2.5, "s")
         origin_x: float | None = quantity(None, "m")
         origin_y: float | None = quantity(None, "m")
         origin_z: float | None = quantity(None, "m")
+        rotary: tuple[str, ...] = ()
 
         def __post_init__(self) -> None:
             super().__post_init__()
@@ -43,6 +47,15 @@ class Grbl(Wired, Axes):
             require_range("startup", self.startup, 0, 60, "s")
             for key in ("origin_x", "origin_y", "origin_z"):
                 require_range(key, getattr(self, key) or 0.0, -100, 100, "m")
+            if both := sorted(self._rotary() & self._origins().keys()):
+                raise SettingError(f"origin_{both[0].lower()}", "is a length, and that axis is rotary")
+
+        def _rotary(self) -> set[str]:
+            return {str(axis).upper() for axis in self.rotary}
+
+        def _origins(self) -> dict[str, float]:
+            chosen = {"X": self.origin_x, "Y": self.origin_y, "Z": self.origin_z}
+            return {axis: origin for axis, origin in chosen.items() if origin is not None}
 
     @classmethod
     def _port(cls, options: Options) -> Port:
@@ -63,14 +76,15 @@ class Grbl(Wired, Axes):
         self._board = board = self._attempt(lambda: agreed(lambda: describe(self._wire)))
         board.refuse_stored_moves()
         self.identity = board.identity
-        self._unit = 25.4 * _MM if board.inches else _MM
-        chosen = (self._options.origin_x, self._options.origin_y, self._options.origin_z)
-        self._home_origin = {
-            axis: self._metres(board.origin, axis) if origin is None else origin
-            for axis, origin in zip(AXES, chosen, strict=True)
-        }
+        self._wire.read_axes(len(board.axes))
+        self._rotary = board.rotary | self._options._rotary()
+        if unknown := self._rotary - set(board.axes):
+            raise SettingError("rotary", f"must name some of {', '.join(board.axes)}, not {min(unknown)!r}")
+        self._size = {axis: _DEGREE if axis in self._rotary else _MM for axis in board.axes}  # of its "mm"
+        stored = {axis: self._place(board.origin, axis) for axis in board.axes}
+        self._home_origin = stored | self._options._origins()
         self._set_frame(self._home_origin, switches=True)
-        self.frame = {axis: self._meaning(axis) for axis in AXES}
+        self.frame = {axis: self._meaning(axis) for axis in board.axes}
         self._braking = max(info.max_speed / info.acceleration for info in self.info.values())
 
     def _meaning(self, axis: str) -> dict[str, float]:
@@ -78,8 +92,8 @@ class Grbl(Wired, Axes):
         meaning = {"reversed": float(int(settings.get(3, 0)) >> AXES.index(axis) & 1)}
         if homing := self._board.homing.get(axis):
             meaning["homes downwards"] = float(homing.downwards)
-            meaning["pull-off"] = settings[27] * _MM
-            meaning["homed position"] = round(homing.position * _MM - self._home_origin[axis], 9)
+            meaning["pull-off"] = settings[27] * self._size[axis]
+            meaning["homed position"] = round(homing.position * self._size[axis] - self._home_origin[axis], 9)
         return meaning
 
     def _set_frame(self, origin: Mapping[str, float], *, switches: bool) -> None:
@@ -87,20 +101,22 @@ class Grbl(Wired, Axes):
         self._origin = dict(origin)
         settings = self._board.settings
         info = {}
-        for index, axis in enumerate(AXES):
+        for index, axis in enumerate(self._board.axes):
+            size = self._size[axis]
             homing = self._board.homing.get(axis) if switches else None
             info[axis] = AxisInfo(
                 travel=self._span(axis, homing.travel) if homing else None,
-                max_speed=settings[110 + index] * _MM / 60,
-                acceleration=settings[120 + index] * _MM,
-                resolution=_MM / settings[100 + index],
+                max_speed=settings[110 + index] * size / 60,
+                acceleration=settings[120 + index] * size,
+                resolution=size / settings[100 + index],
+                unit="rad" if axis in self._rotary else "m",
             )
         self.info = info
 
     def _span(self, axis: str, millimetres: tuple[float, float] | None) -> tuple[float, float] | None:
         if millimetres is None:
             return None
-        low, high = (round(mm * _MM - self._origin[axis], 9) for mm in millimetres)
+        low, high = (round(mm * self._size[axis] - self._origin[axis], 9) for mm in millimetres)
         return low, high
 
     def _forget(self) -> None:
@@ -118,16 +134,16 @@ class Grbl(Wired, Axes):
 
     def _check(self, state: str, machine: Vector) -> None:
         """Accept where the axes rest, and unhome them if they cannot have come there."""
-        position = {axis: self._metres(machine, axis) for axis in AXES}
-        slack = {axis: info.resolution / 2 + _DIGIT for axis, info in self.info.items()}
+        position = {axis: self._place(machine, axis) for axis in self.info}
+        slack = {axis: self._slack(axis) for axis in self.info}
         restarted = self._wire.suspect and self._last_known.may_have_restarted(position)
-        if state == "Alarm" or restarted or self._last_known.contradiction(position, slack, AXES):
+        if state == "Alarm" or restarted or self._last_known.contradiction(position, slack, self.info):
             self._forget()
         self._settle(machine)
 
     def _settle(self, machine: Vector) -> None:
         self._rest = machine
-        self._last_known.rests_at({axis: self._metres(machine, axis) for axis in AXES})
+        self._last_known.rests_at({axis: self._place(machine, axis) for axis in self.info})
         self._wire.suspect = False
 
     def _set_off(self, goal: Mapping[str, float]) -> None:
@@ -183,7 +199,7 @@ class Grbl(Wired, Axes):
         with suppress(NotHomedError):
             self.position()
         machine = self._attempt(self._unlock)
-        declared = {axis: self._metres(machine, axis) - value for axis, value in position.items()}
+        declared = {axis: self._place(machine, axis) - value for axis, value in position.items()}
         self._set_frame(self._origin | declared, switches=self._on_switches)
         self._known |= position.keys()
         self.homed = bool(self._known)
@@ -199,17 +215,22 @@ class Grbl(Wired, Axes):
     def move_by(self, delta: Mapping[str, float], speed: float | None = None) -> dict[str, float]:
         check_request(self.info, delta, speed)
         start = self._unbroken(self._unlock)
-        return self._move({axis: self._metres(start, axis) + value for axis, value in delta.items()}, speed)
+        return self._move({axis: self._place(start, axis) + value for axis, value in delta.items()}, speed)
 
     def _require_known(self, axes: Mapping[str, float]) -> None:
         if unknown := [axis for axis in axes if axis not in self._known]:
             raise NotHomedError(f"GRBL axis {unknown[0]} is not homed; home it or declare its position")
 
-    def _metres(self, machine: Vector, axis: str) -> float:
-        return machine[AXES.index(axis)] * self._unit
+    def _place(self, machine: Vector, axis: str) -> float:
+        """One coordinate of a report, in m or rad."""
+        inches = self._board.inches and axis not in self._board.rotary
+        return machine[AXES.index(axis)] * (25.4 * self._size[axis] if inches else self._size[axis])
+
+    def _slack(self, axis: str) -> float:
+        return self.info[axis].resolution / 2 + _DIGIT * self._size[axis]
 
     def _in_frame(self, machine: Vector) -> dict[str, float]:
-        return {axis: round(self._metres(machine, axis) - self._origin[axis], 9) for axis in AXES}
+        return {axis: round(self._place(machine, axis) - self._origin[axis], 9) for axis in self.info}
 
     def _unbroken(self, look: Callable[[], Vector]) -> Vector:
         """Attempt `look`, and raise if resynchronising on the way has unhomed the axes."""
@@ -237,21 +258,22 @@ class Grbl(Wired, Axes):
         return machine
 
     def _command(self, goal: Mapping[str, float], speed: float | None) -> tuple[str, float]:
-        """The line that goes to the machine position `goal`, in metres, and its speed."""
+        """The line that goes to the machine position `goal`, and its feed in mm or degrees a second."""
         for axis, value in goal.items():
-            origin = self._origin[axis]
+            origin, unit = self._origin[axis], self.info[axis].unit
             if axis in self._known:
-                check_travel(axis, value - origin, self.info[axis].travel)
+                check_travel(axis, value - origin, self.info[axis].travel, unit)
             if self._board.settings[20] and axis in self._board.homing:  # enforced even before homing
-                check_travel(axis, value - origin, self._span(axis, self._board.homing[axis].limits))
-            check_travel(axis, value - origin, (-FARTHEST - origin, FARTHEST - origin))
-        top = math.hypot(*(self.info[axis].max_speed for axis in goal))
-        feed = round(max(min(speed or top, top) / _MM * 60, 1.0), 1)
-        words = " ".join(f"{axis}{value / _MM:.4f}" for axis, value in goal.items())
-        return f"G21 G90 G94 G53 G1 {words} F{feed:.1f}", feed * _MM / 60
+                check_travel(axis, value - origin, self._span(axis, self._board.homing[axis].limits), unit)
+            check_travel(axis, value - origin, self._span(axis, (-_FARTHEST, _FARTHEST)), unit)
+        top = math.hypot(*(self.info[axis].max_speed / self._size[axis] for axis in goal))
+        bound = min((speed or math.inf) / self._size[axis] for axis in goal)
+        feed = round(max(min(bound, top) * 60, 1.0), 1)
+        words = " ".join(f"{axis}{value / self._size[axis]:.4f}" for axis, value in goal.items())
+        return f"G21 G90 G94 G53 G1 {words} F{feed:.1f}", feed / 60
 
     def _move(self, goal: Mapping[str, float], speed: float | None) -> dict[str, float]:
-        """Go to the machine position `goal`, in metres. Being absolute, the move is safe to repeat."""
+        """Go to the machine position `goal`. Being absolute, the move is safe to repeat."""
         if not goal:
             return self.position()
         line, feed = self._command(goal, speed)
@@ -272,21 +294,20 @@ class Grbl(Wired, Axes):
         """Send `lines`, wait for the end of the move from `start`, and confirm that it reached `goal`."""
         seconds = sum(
             longest_time(
-                value - self._metres(start, axis),
-                min(feed, self.info[axis].max_speed),
+                value - self._place(start, axis),
+                min(feed * self._size[axis], self.info[axis].max_speed),
                 self.info[axis].acceleration,
             )
             for axis, value in goal.items()
         )
         self._wire.run([*lines, "G4 P0"], 1.5 * seconds)  # the dwell's ok waits for the motion to end
         state, end = self._wire.report()
-        for axis in AXES:
-            wanted = goal.get(axis, self._metres(start, axis))
-            error = abs(self._metres(end, axis) - wanted)
-            slack = (self.info[axis].resolution / 2 + _DIGIT) if axis in goal else 0.0
+        for axis in self.info:
+            wanted = goal.get(axis, self._place(start, axis))
+            error = abs(self._place(end, axis) - wanted)
+            slack = self._slack(axis) if axis in goal else 0.0
             if state != "Idle" or error > slack:
-                raise ProtocolError(
-                    f"GRBL axis {axis} did not arrive: it is {error / _MM:.3f} mm off, in state {state}"
-                )
+                off = distance_in_words(error, self.info[axis].unit)
+                raise ProtocolError(f"GRBL axis {axis} did not arrive: it is {off} off, in state {state}")
         self._settle(end)
         return end

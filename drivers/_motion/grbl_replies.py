@@ -48,19 +48,19 @@ def alarm(number: str) -> NotHomedError:
     return NotHomedError(f"GRBL raised alarm {number}: {cause}; clear the cause and home again")
 
 
-def vector(text: str) -> Vector:
-    """The X, Y and Z of a list of coordinates."""
-    if not re.fullmatch(r"-?\d+\.\d{3,4}(,-?\d+\.\d{3,4}){2,}", text):
+def vector(text: str, axes: int) -> Vector:
+    """The first so many `axes` of a list of coordinates."""
+    if not re.fullmatch(rf"-?\d+\.\d{{3,4}}(,-?\d+\.\d{{3,4}}){{{axes - 1},}}", text):
         raise ProtocolError(f"GRBL sent unreadable coordinates: {text!r}")
-    return tuple(float(part) for part in text.split(",")[:3])
+    return tuple(float(part) for part in text.split(",")[:axes])
 
 
-def work_offset(lines: list[str]) -> Vector:
+def work_offset(lines: list[str], axes: int) -> Vector:
     """The machine position less the work position, from the answers to `$G` and `$#`."""
     stored = dict(re.findall(r"^\[([\w.]+):([^:\]]*)", "\n".join(lines), re.MULTILINE))
     system = re.search(r"G5[4-9](\.\d)?", stored.get("GC", ""))
     if not system or not stored.keys() >= {system[0], "G92", "TLO"}:
         raise ProtocolError("GRBL reports work positions but not their offset; set bit 0 of $10")
-    tool = stored["TLO"] if "," in stored["TLO"] else f"0.000,0.000,{stored['TLO']}"
-    parts = (vector(stored[system[0]]), vector(stored["G92"]), vector(tool))
+    tool = stored["TLO"] if "," in stored["TLO"] else f"0.000,0.000,{stored['TLO']}" + ",0.000" * (axes - 3)
+    parts = [vector(text, axes) for text in (stored[system[0]], stored["G92"], tool)]
     return tuple(sum(values) for values in zip(*parts, strict=True))

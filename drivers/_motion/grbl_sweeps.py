@@ -16,7 +16,7 @@ class _Prepared(NamedTuple):
     start: Vector
     goal: float
     line: str
-    speed: float
+    feed: float
 
 
 class SweepingGrbl(Grbl, Sweeping):
@@ -25,9 +25,12 @@ class SweepingGrbl(Grbl, Sweeping):
     While it runs the driver counts as out of step, so any other call, and closing, brakes first.
     """
 
-    sweep_axes = frozenset("XYZ")
     fix_interval = 0.2  # GRBL asks for at most five status requests a second
     _sweep: _Prepared | None = None
+
+    def _connect(self) -> None:
+        super()._connect()
+        self.sweep_axes = frozenset(self.info)
 
     def _resynchronise(self) -> None:
         self._sweep = None
@@ -48,7 +51,7 @@ class SweepingGrbl(Grbl, Sweeping):
         self._require_known({axis: end})
         goal = end + self._origin[axis]
         self._sweep = _Prepared(axis, start, goal, *self._command({axis: goal}, speed))
-        return Sweep(speed=self._sweep.speed)
+        return Sweep(speed=self._sweep.feed * self._size[axis])
 
     def start_sweep(self) -> None:
         sweep = self._prepared()
@@ -68,7 +71,7 @@ class SweepingGrbl(Grbl, Sweeping):
         if state == "Alarm" or restarted:
             self._forget()
             raise NotHomedError("GRBL lost its position during a sweep; check its power and home again")
-        arrived = abs(self._metres(machine, sweep.axis) - sweep.goal) <= step
+        arrived = abs(self._place(machine, sweep.axis) - sweep.goal) <= step
         waiting = state == "Idle" and machine == sweep.start and not arrived  # queued, but not yet begun
         return Fix(
             position=self._in_frame(machine)[sweep.axis],
@@ -79,6 +82,6 @@ class SweepingGrbl(Grbl, Sweeping):
 
     def complete_sweep(self) -> dict[str, float]:
         sweep = self._prepared()
-        end = self._finish([], sweep.start, {sweep.axis: sweep.goal}, sweep.speed)
+        end = self._finish([], sweep.start, {sweep.axis: sweep.goal}, sweep.feed)
         self._sweep, self._in_step = None, True
         return self._in_frame(end)

@@ -32,6 +32,7 @@ class GrblWire:
 
     def __init__(self, link: Link, forget: Callable[[], None]) -> None:
         self._link, self._forget = link, forget
+        self._axes = 3
         self._work_offset: Vector | None = None
         self._offset_reported = True  # grblHAL can be set never to report it
         self._deaf = False  # homing, or after an alarm: only a reset is heard
@@ -41,6 +42,12 @@ class GrblWire:
         self.suspect = False
         self._report: Report | None = None
         self.report_size = 0  # bytes in the last report and the `ok` behind it
+
+    def read_axes(self, count: int) -> None:
+        """Take so many coordinates from each report."""
+        if count != self._axes:
+            self._axes = count
+            self._work_offset = None
 
     def await_banner(self, seconds: float) -> bool:
         """Skip everything up to the start-up banner, and say whether it came."""
@@ -75,7 +82,7 @@ class GrblWire:
             if count > _OFFSET_PERIOD:
                 self._offset_reported = False
             if self._work_offset is None and not self._offset_reported:
-                self._work_offset = agreed(lambda: work_offset(self.ask("$G") + self.ask("$#")))
+                self._work_offset = agreed(lambda: work_offset(self.ask("$G") + self.ask("$#"), self._axes))
             self._report = None
             self.ask("?")
             if (report := self._latest()) is None:
@@ -194,11 +201,11 @@ class GrblWire:
         fields = dict(field.split(":", 1) for field in match[2][1:].split("|"))
         try:
             if "WCO" in fields:
-                self._work_offset = vector(fields["WCO"])
-            shown = vector(fields.get("MPos") or fields.get("WPos", ""))
+                self._work_offset = vector(fields["WCO"], self._axes)
+            shown = vector(fields.get("MPos") or fields.get("WPos", ""), self._axes)
         except ProtocolError:
             return False
-        offset = (0.0, 0.0, 0.0) if "MPos" in fields else self._work_offset
+        offset = (0.0,) * self._axes if "MPos" in fields else self._work_offset
         position = tuple(round(p + o, 4) for p, o in zip(shown, offset, strict=True)) if offset else None
         at_zero = position is not None and not any(position)
         self.suspect |= at_zero and not self._at_zero and match[1] == "Idle"

@@ -11,7 +11,7 @@ from .._errors import InstrumentError, InstrumentTimeout, NotHomedError
 from .._io.wired import Wired
 from .._roles.axes import Axes, AxisInfo
 from .last_known import LastKnown
-from .limits import check_declared, check_request, check_travel, longest_time
+from .limits import check_declared, check_request, check_travel, distance_in_words, longest_time
 
 _POLL = 0.004  # s between two questions about one move
 
@@ -23,10 +23,10 @@ class PolledAxes(Wired, Axes):
     A move that ends anywhere but at its target is never repeated: the axes become unhomed.
     """
 
-    _TOGETHER: ClassVar[bool] = True  # whether several axes can move at once
-    _SOFT_LIMITS: ClassVar[bool] = True  # whether the travel is the controller's own, and holds unhomed too
+    _together = True  # whether several axes can move at once
+    _soft_limits = True  # whether the travel is the controller's own, and holds unhomed too
     _REACH: ClassVar[int] = 2**31 - 1  # the largest count that a command takes
-    _tolerance = 0.0  # how far a servo may rest from its target, in metres
+    _tolerances: Mapping[str, float] | None = None  # how far a servo may rest from its target, by unit
     _resyncs = 0
 
     @abstractmethod
@@ -45,17 +45,16 @@ class PolledAxes(Wired, Axes):
     def _busy(self, axis: str) -> bool:
         """Ask once whether the axis moves."""
 
-    @abstractmethod
     def _interruption(self) -> str | None:
-        """What has spoilt the counts since the last call, such as a restart."""
+        """What has spoilt the counts since the last call, such as a restart, if the controller can tell."""
+        return None
 
-    @abstractmethod
     def _complaint(self, axis: str) -> str | None:
         """What the controller says went wrong in the move that has just ended."""
+        return None
 
-    @abstractmethod
     def _enable(self, axes: Collection[str]) -> None:
-        """Power the motors."""
+        """Power the motors, if they need it."""
 
     @abstractmethod
     def _launch(self, axis: str, target: int, rate: int) -> None:
@@ -63,13 +62,12 @@ class PolledAxes(Wired, Axes):
 
     @abstractmethod
     def _find_home(self, axis: str) -> float:
-        """Home one axis, and return the controller's position, in metres, that is to be called zero."""
+        """Home one axis, and return the controller's position, in m or rad, that is to be called zero."""
 
     @abstractmethod
     def _brake(self, *, hard: bool) -> None:
         """Tell the axes to stop, without waiting for any reply."""
 
-    @abstractmethod
     def _tidy(self, axis: str) -> None:
         """Undo what a move changed on an axis that is now at rest."""
 
@@ -90,7 +88,7 @@ class PolledAxes(Wired, Axes):
         self._last_known = LastKnown()
         self._known: set[str] = set()  # the axes whose position can be trusted
         self._rest: dict[str, int] = {}  # the counts at which they were last seen
-        self._home_origin = dict.fromkeys(self.info if self._SOFT_LIMITS else (), 0.0)
+        self._home_origin = dict.fromkeys(self.info if self._soft_limits else (), 0.0)
         self.homed = False
 
     def _lost(self, cause: str) -> NotHomedError:
@@ -139,11 +137,15 @@ class PolledAxes(Wired, Axes):
                 error.add_note(f"The axes could not be confirmed stopped: {failure}")
             raise
 
+    def _with_switches(self) -> Collection[str]:
+        """The axes that `home` homes."""
+        return self.info
+
     def home(self) -> None:
         self._forget()
         self._look()
         first = str(self._options.home_first).upper()
-        order = sorted(self.info, key=lambda axis: (axis == first, axis), reverse=True)
+        order = sorted(self._with_switches(), key=lambda axis: (axis == first, axis), reverse=True)
         with self._moving(order):
             self._enable(order)
             origins = {}
@@ -202,19 +204,21 @@ class PolledAxes(Wired, Axes):
 
     def _goal(self, target: Mapping[str, float]) -> dict[str, int]:
         for axis, value in target.items():
-            if self._SOFT_LIMITS or axis in self._known:
-                check_travel(axis, value, self.info[axis].travel)
-            check_travel(axis, value, (self._metres(axis, -self._REACH), self._metres(axis, self._REACH)))
+            info = self.info[axis]
+            if self._soft_limits or axis in self._known:
+                check_travel(axis, value, info.travel, info.unit)
+            reach = (self._place(axis, -self._REACH), self._place(axis, self._REACH))
+            check_travel(axis, value, reach, info.unit)
         return {axis: self._counts(axis, value) for axis, value in target.items()}
 
     def _counts(self, axis: str, position: float) -> int:
         return round((position + self._origin[axis]) / self.info[axis].resolution)
 
-    def _metres(self, axis: str, count: int) -> float:
+    def _place(self, axis: str, count: int) -> float:
         return round(count * self.info[axis].resolution - self._origin[axis], 9) + 0.0
 
     def _in_frame(self, counts: Mapping[str, int]) -> dict[str, float]:
-        return {axis: self._metres(axis, count) for axis, count in counts.items()}
+        return {axis: self._place(axis, count) for axis, count in counts.items()}
 
     def _rate(self, axis: str, speed: float | None) -> int:
         """Counts per second: even, since some controllers drop the last bit."""
@@ -222,7 +226,8 @@ class PolledAxes(Wired, Axes):
         return 2 * max(1, int(min(speed or math.inf, info.max_speed) / info.resolution / 2 + 1e-6))
 
     def _slack(self, axis: str) -> float:
-        return max(1, self._tolerance / self.info[axis].resolution) + 1e-6 if self._tolerance else 0
+        info = self.info[axis]
+        return max(1, self._tolerances[info.unit] / info.resolution) + 1e-6 if self._tolerances else 0
 
     def _near(self, axis: str, count: int, other: int) -> bool:
         return abs(count - other) <= self._slack(axis)
@@ -277,7 +282,7 @@ class PolledAxes(Wired, Axes):
         resyncs = self._resyncs
         with self._moving(goal):
             self._last_known.heads_for(goal)
-            for group in [goal] if self._TOGETHER else [{axis: count} for axis, count in goal.items()]:
+            for group in [goal] if self._together else [{axis: count} for axis, count in goal.items()]:
                 share = speed and speed / math.sqrt(len(group) or 1)  # so the bound holds along the path
                 rates = {axis: self._rate(axis, share) for axis in group}
                 for axis, count in group.items():
@@ -298,14 +303,15 @@ class PolledAxes(Wired, Axes):
         for axis in self._finishing(goal, seconds):
             complaint = self._complaint(axis)
             count = self._read(axis, goal[axis])
-            settled = self._link.now + (self._link.timeout if self._tolerance else 0.0)
+            settled = self._link.now + (self._link.timeout if self._tolerances else 0.0)
             self._check_unbroken()
             if complaint:
                 raise self._lost(f"axis {axis} did not finish its move: {complaint}")
             while not self._near(axis, count, goal[axis]):
                 if self._link.now >= settled:
-                    off = abs(count - goal[axis]) * self.info[axis].resolution
-                    raise self._lost(f"axis {axis} did not arrive: it is {off * 1e3:.3f} mm off")
+                    info = self.info[axis]
+                    off = distance_in_words(abs(count - goal[axis]) * info.resolution, info.unit)
+                    raise self._lost(f"axis {axis} did not arrive: it is {off} off")
                 self._link.pause(_POLL)
                 count = self._read(axis, goal[axis])
                 self._check_unbroken()

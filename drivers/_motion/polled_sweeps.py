@@ -56,7 +56,7 @@ class SweepingAxes(PolledAxes, Sweeping):
                 raise ProtocolError(f"{self._NAME} axis {axis} reported a position that is not on its way")
             lead, lag = self._wire_times
             moving = not (stopped and self._resting(axis))
-        return Fix(position=self._metres(axis, count), moving=moving, lead=lead, lag=lag)
+        return Fix(position=self._place(axis, count), moving=moving, lead=lead, lag=lag)
 
     def complete_sweep(self) -> dict[str, float]:
         plan = self._sweep(started=True)
@@ -110,7 +110,7 @@ class TriggeringAxes(SweepingAxes, PositionTriggers):
         with self._moving([axis]):
             self._pulsing = axis
             pulses = range(self._triggers_on(axis, first, sign * step), goal + sign, sign * step)
-        return replace(sweep, triggers=tuple(self._metres(axis, n) for n in pulses))
+        return replace(sweep, triggers=tuple(self._place(axis, n) for n in pulses))
 
     def _end_sweep(self) -> None:
         super()._end_sweep()

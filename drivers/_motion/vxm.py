@@ -1,4 +1,4 @@
-"""Stepper slides on a Velmex VXM, or on a linked pair of them."""
+"""Stepper slides and rotary tables on a Velmex VXM, or on a linked pair of them."""
 
 import re
 from collections.abc import Collection
@@ -9,7 +9,7 @@ from .._io.transport import Port
 from .._io.wired import agreed, require_count, require_range
 from .._roles.axes import AxisInfo
 from .limits import longest_time
-from .polled_options import PolledOptions, by_axis, step_sizes
+from .polled_options import Count, PolledOptions, by_axis, count_sizes
 from .polled_sweeps import TriggeringAxes
 
 _POSITION = {"1": b"X", "2": b"Y", "3": b"Z", "4": b"T"}
@@ -25,17 +25,19 @@ class Vxm(TriggeringAxes):
     """Every move is a program of one absolute index, so that `D` ends it and no distance can be zero."""
 
     _NAME = "Velmex VXM"
-    _TOGETHER = _SOFT_LIMITS = False
+    _together = False
+    _soft_limits = False
     _REACH = 2**23 - 1
 
     @dataclass(frozen=True, kw_only=True)
     class Options(PolledOptions):
-        """`step` names the motors to use and gives the travel of one step of each. `switches` gives the
-        coordinates of each one's two limit switches, and is needed for homing. Neither has a default.
-        `max_rate` is in steps per second, and `ramp` is the acceleration index."""
+        """`step` names the slides' motors, with the travel of one step of each, and `counts_per_turn` those
+        of rotary tables. `switches` gives the coordinates of each slide's two limit switches, and is needed
+        for homing. `max_rate` is in steps per second, and `ramp` is the acceleration index."""
 
         baud: int = 9600
         step: dict[str, float] = field(default_factory=dict, metadata={"unit": "m"})
+        counts_per_turn: dict[str, float] = field(default_factory=dict)
         switches: dict[str, tuple[float, float]] = field(default_factory=dict, metadata={"unit": "m"})
         max_rate: int = 2000
         ramp: int = 2
@@ -44,16 +46,23 @@ class Vxm(TriggeringAxes):
             super().__post_init__()
             require_count("max_rate", self.max_rate, 2, 6000)
             require_count("ramp", self.ramp, 1, 127)
-            steps = step_sizes(self.step, "1234")
+            steps = self._counts()
             self._check_home_first(steps)
             for axis, ends in self._switches().items():
                 if not isinstance(ends, tuple | list) or len(ends) != 2:
                     raise SettingError("switches", f"must be [negative, positive] for each, not {ends!r}")
                 require_range("switches", ends[0], -100, 100, "m")
-                require_range("switches", ends[1], ends[0] + 3 * _PULL_OFF * steps[axis], 100, "m")
+                require_range("switches", ends[1], ends[0] + 3 * _PULL_OFF * steps[axis].size, 100, "m")
+
+        def _counts(self) -> dict[str, Count]:
+            return count_sizes(self.step, self.counts_per_turn, "1234")
 
         def _switches(self) -> dict[str, tuple[float, float]]:
-            axes = list(step_sizes(self.step, "1234"))
+            axes = [axis for axis, count in self._counts().items() if count.unit == "m"]
+            if not axes:
+                if self.switches:
+                    raise SettingError("switches", "are for slides, and `step` names none")
+                return {}
             example = f'{{ {axes[0]} = ["0 mm", "300 mm"] }}'
             return by_axis("switches", self.switches, axes, example) if self.switches else {}
 
@@ -109,13 +118,13 @@ class Vxm(TriggeringAxes):
         self._attempt(self._go_on_line)
         self._introduced = True
         self.identity = f"Velmex VXM {agreed(lambda: self._get(0, 4, rb'[0-9][.][0-9]{2}'))}"
-        steps, self._switches = step_sizes(options.step, "1234"), options._switches()
+        steps, self._switches = options._counts(), options._switches()
         if max(steps) > "2" and agreed(lambda: self._get(2, 1, rb"[24]")) == "2":
             raise SettingError("step", f"names motor {max(steps)}, but there is no second, linked VXM")
         self.sweep_axes = self.trigger_axes = frozenset(steps.keys() & {"1", "2"})
         self._wire_times = (10 / options.baud, 90 / options.baud)
         info = {}
-        for axis, step in steps.items():
+        for axis, (step, unit) in steps.items():
             self._triggers_off(axis)
             ends, clear = self._switches.get(axis), _PULL_OFF * step
             info[axis] = AxisInfo(
@@ -123,6 +132,7 @@ class Vxm(TriggeringAxes):
                 max_speed=options.max_rate * step,
                 acceleration=_RAMP * options.ramp * step,
                 resolution=step,
+                unit=unit,
             )
         return info
 
@@ -171,9 +181,6 @@ class Vxm(TriggeringAxes):
             return "it reached a limit switch"
         return None
 
-    def _enable(self, axes: Collection[str]) -> None:
-        """The motors are powered only while they move."""
-
     def _run(self, axis: str, rate: int, index: str) -> None:
         self._limited = False
         self._link.write(f"C,S{axis}M{rate},A{axis}M{self._options.ramp},{index},R".encode())
@@ -182,8 +189,14 @@ class Vxm(TriggeringAxes):
         self._target = target
         self._run(axis, rate, f"IA{axis}M{target}")
 
+    def _with_switches(self) -> Collection[str]:
+        return self._switches
+
     def home(self) -> None:
-        if missing := [axis for axis in self.info if axis not in self._switches]:
+        slides = [axis for axis, info in self.info.items() if info.unit == "m"]
+        if not slides:
+            raise InstrumentError(f"{self._NAME} cannot home a rotary table; declare its position instead")
+        if missing := [axis for axis in slides if axis not in self._switches]:
             raise InstrumentError(
                 f"{self._NAME} motor {missing[0]} cannot be homed without the option `switches`, which says "
                 "where its limit switches are; give that, or declare the position instead"

@@ -9,8 +9,8 @@ from .._setup.rig import ArraySection, Connection
 # The driver options that describe a unit or its cables, which its simulator is built to match.
 _FITTINGS = {
     "dpr300": ("bandwidth", "max_voltage"),
-    "galil": ("step",),
-    "vxm": ("step",),
+    "galil": ("step", "counts_per_turn"),
+    "vxm": ("step", "counts_per_turn"),
     "micropulse": ("channel",),
 }
 _SCOPE_FITTINGS = ("channel", "trigger")
@@ -76,9 +76,13 @@ def fittings(setup: Setup, key: str, part: Connection) -> dict[str, Any]:
     wanted = set(map(fold_key, part.options)) - set(map(fold_key, part.simulator))
     options = vars(part.driver_options())
     found = {name: options[name] for name in names if name in wanted}
-    if "step" in found:
-        found["step"], *others = set(found["step"].values())
-        if others:
+    for name in sorted(found.keys() & {"step", "counts_per_turn"}):
+        sizes = set(found.pop(name).values())
+        if len(sizes) > 1:
             problem = "the virtual tank does not model steps that differ between the axes of one controller"
-            raise setup_error(setup, f"{key}.options.step", f"{problem}; make them equal for the simulation")
+            raise setup_error(
+                setup, f"{key}.options.{name}", f"{problem}; make them equal for the simulation"
+            )
+        if sizes:
+            found[name] = sizes.pop()
     return found

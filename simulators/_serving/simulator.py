@@ -146,11 +146,16 @@ class Simulator(ABC):
     def _wire(self, wiring: Mapping[str, str] | None) -> dict[str, Axis]:
         """The tank axis behind each controller axis. Those left out of `wiring` move nothing that matters."""
         wiring = dict(zip(self._AXES, "xyz", strict=False)) if wiring is None else wiring
-        if not wiring.keys() <= set(self._AXES) or len(set(wiring.values())) < len(wiring):
+        joined = {name: axis.removeprefix("-") for name, axis in wiring.items()}
+        if not joined.keys() <= set(self._AXES) or len(set(joined.values())) < len(joined):
             raise ValueError(
                 f"wiring must join some of {', '.join(self._AXES)} to different axes, not {wiring}"
             )
-        return {name: self._tank._axis(wiring.get(name)) for name in self._AXES}
+        axes = {name: self._tank._axis(joined.get(name)) for name in self._AXES}
+        for name in wiring:
+            if wiring[name] != joined[name]:
+                axes[name].reverse()
+        return axes
 
     def _start(self, port: Port) -> None:
         self._port, self.address = port, port.address

@@ -1,4 +1,4 @@
-"""One linear axis of the tank, as a function of simulated time."""
+"""One axis of the tank, as a function of simulated time."""
 
 import math
 from bisect import bisect_right
@@ -22,19 +22,32 @@ class _Phase(NamedTuple):
 class Axis:
     """A motor that moves in trapezoids and drags a carriage, with `backlash` of play between the two.
 
-    Positions are in metres of tank coordinates. Use it only with the tank's lock held.
+    Positions are in the tank's coordinates, in `unit`, but those of a reversed motor and of its `travel`
+    have the other sign. Use it only with the tank's lock held.
 
     Attributes:
-        travel: Where the two limit switches are.
+        unit: "m", or "rad" for the turntable.
+        travel: Where the two limit switches are; infinitely far on an endless axis.
         rest: When the motion planned so far ends; infinite while jammed.
         trip: When that motion opens a limit switch; infinite if it does not. The controller has to react.
     """
 
-    def __init__(self, travel: tuple[float, float], backlash: float) -> None:
+    def __init__(self, travel: tuple[float, float], backlash: float, unit: str = "m") -> None:
+        self.unit = unit
+        self._sense = 1.0
         self.travel, self._play = travel, backlash / 2
         self.rest, self.trip = 0.0, math.inf
         start = min(max(0.0, travel[0]), travel[1])
         self._phases = [_Phase(0.0, start, 0.0, 0.0, start)]
+
+    def reverse(self) -> None:
+        """Make the motor count against the tank's direction, before anything drives it."""
+        if self._sense > 0:
+            self._sense = -1.0
+            self.travel = (-self.travel[1], -self.travel[0])
+            self._phases = [
+                each._replace(motor=-each.motor, carriage=-each.carriage) for each in self._phases
+            ]
 
     def motor(self, time: float) -> float:
         """Where the motor is, which is what a controller counts."""
@@ -42,7 +55,7 @@ class Axis:
 
     def position(self, time: float) -> float:
         """Where the carriage really is."""
-        return self._state(time).carriage
+        return self._sense * self._state(time).carriage
 
     def velocity(self, time: float) -> float:
         """The motor's velocity."""
@@ -78,6 +91,7 @@ class Axis:
 
     def place(self, time: float, motor: float) -> None:
         """Be at rest at `motor` from `time` on, as if moved by something that is not simulated."""
+        motor *= self._sense
         self._phases.append(self._state(time)._replace(motor=motor, velocity=0.0, acceleration=0.0))
         del self._phases[:-_HISTORY]
 

@@ -70,7 +70,7 @@ class Tank:
         self._settling = False
 
     def position(self) -> dict[str, float]:
-        """Where every axis really is, in metres."""
+        """Where every axis really is, in metres, or radians for the turntable."""
         with self._lock:
             now = self._settle()
             return {name: axis.position(now) for name, axis in self._axes.items()}
@@ -164,7 +164,11 @@ class Tank:
     def _axis(self, name: str | None) -> Axis:
         """The axis of that name, made on first use; None gives a motor that is joined to nothing."""
         play = self._backlash.get(name or "", 0.0) if isinstance(self._backlash, Mapping) else self._backlash
-        axis = Axis(self._travel.get(name or "", (-0.11, 0.31)), play)
+        if name == "theta":
+            own_play = play if isinstance(self._backlash, Mapping) else 0.0  # play for every axis is a length
+            axis = Axis(self._travel.get(name, (-math.inf, math.inf)), own_play, "rad")
+        else:
+            axis = Axis(self._travel.get(name or "", (-0.11, 0.31)), play)
         return self._axes.setdefault(name, axis) if name else axis
 
     def _next_pulse(self, after: float) -> float:

@@ -60,9 +60,9 @@ def test_bytes_of_a_move_that_ends_on_a_limit():
     assert not script.left
 
 
-def test_an_axis_that_is_not_linear_or_not_there_is_named(bench):
+def test_an_axis_that_has_no_unit_or_not_there_is_named(bench):
     with pytest.raises(SettingError, match="axis 1 is not in a unit of length"):
-        bench.connect("esp301", bench.tank().serve("esp301", unit=7))
+        bench.connect("esp301", bench.tank().serve("esp301", unit=0))
     silent = [(b"2SN?\r", b""), VERSION]
     with pytest.raises(InstrumentError, match="axis 2 may be missing"):
         connect("esp300", Script(VERSION, VERSION, CLEAR, *silent, *silent, silent[0]), ONE_AXIS)

@@ -1,5 +1,6 @@
-"""A Newport ESP300 or ESP301 with three linear stages."""
+"""A Newport ESP300 or ESP301 with three stages."""
 
+import math
 import re
 from collections import deque
 from collections.abc import Mapping
@@ -9,6 +10,9 @@ from .motor import Motor, MotorController
 
 _STEP = 0.5e-6
 _UNITS = (_STEP, _STEP, 1e-3, 1e-6, 25.4e-3, 25.4e-6, 25.4e-9, *[1e-3] * 5)  # m; angles count as mm
+_COUNTS_PER_TURN = 720_000
+_DEGREES = 7
+_ANGLES = {_DEGREES: math.tau / 360, 8: math.tau / 400, 9: 1.0, 10: 1e-3, 11: 1e-6}  # rad
 _MICROSTEPS = 100
 _SILENCE = 2.0  # s without an answer after a limit switch
 _TEXTS = {
@@ -44,7 +48,7 @@ class Esp300(MotorController):
     """After homing, its coordinates are the tank's.
 
     Args:
-        unit: The saved `SN` code of every axis.
+        unit: The saved `SN` code of every linear axis. One that drives the turntable is in degrees.
         strict: Whether to refuse the few SCPI queries that PyMeasure makes, as a real unit is expected to.
         stepper: Whether the motors are steppers without encoders, whose `SU` then means nothing.
     """
@@ -62,7 +66,7 @@ class Esp300(MotorController):
         strict: bool = False,
         stepper: bool = False,
     ) -> None:
-        super().__init__(tank, wiring, _STEP, baud)
+        super().__init__(tank, wiring, _STEP, baud, _COUNTS_PER_TURN)
         self._stepper = stepper
         if unit not in range(len(_UNITS)):
             raise ValueError(f"unit must be an SN code from 0 to 11, not {unit!r}")
@@ -75,7 +79,10 @@ class Esp300(MotorController):
         self._errors: deque[tuple[int, int]] = deque(maxlen=10)
         self._awaited: tuple[Motor, float] | None = None  # by WS, with its delay
         self._held_until = 0.0
-        self._units = dict.fromkeys(self._AXES, self._saved_unit)
+        self._units = {
+            name: _DEGREES if motor.axis.unit == "rad" else self._saved_unit
+            for name, motor in self._motors.items()
+        }
         self._values: dict[str, dict[str, float]] = {}  # in counts
         for name, motor in self._motors.items():
             millimetres = {"VA": 50, "VU": 100, "AC": 400, "AG": 400, "SH": 0, "OH": 25, "FE": 1, "DH": 0}
@@ -176,8 +183,15 @@ class Esp300(MotorController):
             self._order(name, "ST" if word == "ST" else "MF", "", now)
         return None
 
+    def _count_size(self, name: str) -> float:
+        """One count, in the axis's present unit."""
+        motor, code = self._motors[name], self._units[name]
+        if motor.axis.unit == "rad" and code in _ANGLES:
+            return motor.step / _ANGLES[code]
+        return _STEP / _UNITS[code]
+
     def _query(self, name: str, word: str, now: float) -> str:
-        motor, scale = self._motors[name], _STEP / _UNITS[self._units[name]]
+        motor, scale = self._motors[name], self._count_size(name)
         if word in ("TP", "DP"):  # no axis has a following error
             return f"{motor.count(now) * scale:.5f}"
         if word == "ZB":
@@ -201,7 +215,7 @@ class Esp300(MotorController):
         if not re.fullmatch(r"([-+]?(\d+\.?\d*|\.\d+)(E[-+]?\d{1,2})?)?", argument, re.ASCII):
             raise _Error(7)
         number = float(argument or 0)
-        counts = number * _UNITS[self._units[name]] / _STEP
+        counts = number / self._count_size(name)
         if word == "MO":
             motor.on = True
         elif word in ("ST", "MF"):

@@ -38,6 +38,7 @@ class Galil(MotorController):
 
     Args:
         step: The travel of one count.
+        counts_per_turn: Of a motor that drives the turntable.
         baud: The rate of a serial line; by default it is on Ethernet.
         stepper: Whether the motors are steppers without encoders, which have no compare output.
         motors_on: Whether it powers the motors when it starts.
@@ -52,12 +53,13 @@ class Galil(MotorController):
         *,
         wiring: Mapping[str, str] | None = None,
         step: float = 1e-6,
+        counts_per_turn: float = 360_000,
         baud: float = math.inf,
         stepper: bool = False,
         motors_on: bool = False,
         encoders: int = 0,
     ) -> None:
-        super().__init__(tank, wiring, step, baud)
+        super().__init__(tank, wiring, step, baud, counts_per_turn)
         self._stepper, self._motors_on = stepper, motors_on
         require("encoders", encoders, least=0, most=15)
         self._encoders = encoders

@@ -33,7 +33,7 @@ class Modes:
 
 @dataclass(frozen=True)
 class Block:
-    """One line: the modes it leaves, its commands by group, its other words, and X, Y, Z in mm by index."""
+    """One line: the modes it leaves, its commands by group, its other words, and its axes in mm by index."""
 
     modes: Modes
     commands: dict[str, str]
@@ -41,8 +41,8 @@ class Block:
     axes: dict[int, float]
 
 
-def parse(line: str, modes: Modes, *, jog: bool = False) -> Block:
-    """Read a line in capitals and without spaces."""
+def parse(line: str, modes: Modes, *, jog: bool = False, names: str = "XYZ") -> Block:
+    """Read a line in capitals and without spaces, for a board whose axes have these `names`. A is rotary."""
     commands: dict[str, str] = {}
     words: dict[str, float] = {}
     for letter, digits in re.findall(r"(.)([-+]?(?:\d+\.?\d*|\.\d+))?", line):
@@ -56,7 +56,7 @@ def parse(line: str, modes: Modes, *, jog: bool = False) -> Block:
             if jog and name not in ("G20", "G21", "G53", "G90", "G91"):
                 raise Refusal(16)
             commands[group] = name
-        elif letter not in "FLNPXYZ":
+        elif letter not in "FLNP" + names:
             raise Refusal(20)
         elif letter in words:
             raise Refusal(25)
@@ -70,7 +70,9 @@ def parse(line: str, modes: Modes, *, jog: bool = False) -> Block:
         **{group: name for group, name in commands.items() if hasattr(modes, group)},
         feed=words["F"] * scale if "F" in words else 0.0 if jog else modes.feed,
     )
-    axes = {index: words[name] * scale for index, name in enumerate("XYZ") if name in words}
+    axes = {
+        names.index(name): words[name] * (1.0 if name == "A" else scale) for name in names if name in words
+    }
     once = commands.get("once")
     if (once in ("G4", "G10") and "P" not in words) or (once == "G10" and "L" not in words):
         raise Refusal(28)

@@ -20,7 +20,7 @@ class Grbl(GrblCommands):
     Args:
         settings: Values for `$` settings by number, such as `{22: 0}` for a rig without switches.
         reset_on_connect: Whether opening the port restarts the board, as it does an Arduino.
-        firmware: "grbl" (1.1h), "grblhal" or "fluidnc".
+        firmware: "grbl" (1.1h), "grblhal" or "fluidnc". By default the first that has every axis wired.
         banner: A maker's own start-up message, in place of the firmware's. It may be empty.
         startup_line: G-code that the board runs after homing, and after a reset that leaves it unlocked.
     """
@@ -35,10 +35,12 @@ class Grbl(GrblCommands):
         settings: Mapping[int, float] | None = None,
         baud: int = 115200,
         reset_on_connect: bool = True,
-        firmware: str = "grbl",
+        firmware: str | None = None,
         banner: str | None = None,
         startup_line: str = "",
     ) -> None:
+        if firmware is None:
+            firmware = "grblhal" if "A" in (wiring or ()) else "grbl"
         if firmware not in FIRMWARES:
             raise ValueError(f"firmware must be one of {', '.join(FIRMWARES)}, not {firmware!r}")
         super().__init__(tank, wiring, settings or {}, FIRMWARES[firmware], startup_line)
@@ -52,7 +54,7 @@ class Grbl(GrblCommands):
     def _power_up(self) -> None:
         now = self._clock.now()
         self._planner.halt(min(now, self._planner.trip))
-        self._planner.declare(now, [0.0] * 3)
+        self._planner.declare(now, [0.0] * len(self._axes))
         self._state, self._line, self._booted = "Boot", None, now + _BOOT
         self._pause_ends = math.inf
 

@@ -37,7 +37,7 @@ GRBLHAL = Firmware(
 FLUIDNC = Firmware(
     banner="Grbl 4.0 [FluidNC v4.0.0 (noradio) '$' for help]",
     build=("[VER:4.0 FluidNC v4.0.0:]", "[OPT:PHS]", "[MSG: Machine: Tank]"),
-    unlisted=frozenset({0, 1, 2, 3, 4, 5, 6, 11, 12, 13, 24, 25, 26, 27}),
+    unlisted=frozenset({0, 1, 2, 3, 4, 5, 6, 11, 12, 13, 24, 25, 26, 27, 103, 113, 123, 133}),
     unhomed=14,
 )
 FIRMWARES = {"grbl": GRBL, "grblhal": GRBLHAL, "fluidnc": FLUIDNC}

@@ -1,4 +1,4 @@
-"""GRBL's queue of straight moves, laid onto three tank axes. Machine coordinates are in millimetres."""
+"""GRBL's queue of straight moves, laid onto tank axes. Machine coordinates are in mm, or degrees."""
 
 import math
 from collections import deque
@@ -8,6 +8,11 @@ from typing import NamedTuple
 from ..._tank.axis import Axis
 
 _LATENCY = 0.005  # s from a move's ok to its first step, during which the state is still Idle
+
+
+def scale(axis: Axis) -> float:
+    """The machine's millimetres in a metre, or its degrees in a radian."""
+    return math.degrees(1) if axis.unit == "rad" else 1e3
 
 
 class _Move(NamedTuple):
@@ -31,23 +36,26 @@ class Planner:
         self.moves: deque[_Move] = deque()
         self._held: list[_Move] = []
         self.rest = 0.0
-        self._zero = [0.0, 0.0, 0.0]
+        self._zero = [0.0] * len(axes)
+        self._scales = [scale(axis) for axis in axes]
 
     def declare(self, now: float, machine: Sequence[float]) -> None:
         """Call the present position `machine`."""
-        self._zero = [axis.motor(now) - mm / 1e3 for axis, mm in zip(self._axes, machine, strict=True)]
+        self._zero = [
+            axis.motor(now) - mm / scale(axis) for axis, mm in zip(self._axes, machine, strict=True)
+        ]
 
     def position(self, time: float) -> list[float]:
         """The machine position, in whole steps."""
-        return self._stepped([1e3 * (a.motor(time) - z) for a, z in zip(self._axes, self._zero, strict=True)])
+        return self._stepped([self.machine(index, axis.motor(time)) for index, axis in enumerate(self._axes)])
 
     def machine(self, index: int, tank: float) -> float:
         """The machine coordinate of a position in the tank."""
-        return 1e3 * (tank - self._zero[index])
+        return self._scales[index] * (tank - self._zero[index])
 
     def speed(self, now: float) -> float:
         """In mm per minute."""
-        return 6e4 * math.hypot(*(axis.velocity(now) for axis in self._axes))
+        return 60 * math.hypot(*(scale(axis) * axis.velocity(now) for axis in self._axes))
 
     @property
     def trip(self) -> float:
@@ -72,18 +80,18 @@ class Planner:
         target = self._stepped(target)
         if not (length := math.dist(origin, target)):
             return
-        shares = {i: abs(target[i] - origin[i]) / length for i in range(3) if target[i] != origin[i]}
-        speed = min(max(feed, 1.0), *(self._settings[110 + i] / share for i, share in shares.items())) / 6e4
-        acceleration = min(self._settings[120 + i] / share for i, share in shares.items()) / 1e3
+        indices, scales = range(len(target)), self._scales
+        shares = {i: abs(target[i] - origin[i]) / length for i in indices if target[i] != origin[i]}
+        speed = min(max(feed, 1.0), *(self._settings[110 + i] / share for i, share in shares.items())) / 60
+        acceleration = min(self._settings[120 + i] / share for i, share in shares.items())
+        ramps = [acceleration * shares.get(i, 1) / scales[i] for i in indices]
         self.rest = max(
             self._axes[i].move(
-                start, self._zero[i] + target[i] / 1e3, speed * share, acceleration * share, mishap
+                start, self._zero[i] + target[i] / scales[i], speed * share / scales[i], ramps[i], mishap
             )
             for i, share in shares.items()
         )
-        self.moves.append(
-            _Move(start, self.rest, target, feed, [acceleration * shares.get(i, 1) for i in range(3)])
-        )
+        self.moves.append(_Move(start, self.rest, target, feed, ramps))
 
     def hold(self, now: float) -> None:
         """Brake along the path, and keep the unfinished moves for `resume`."""

@@ -10,7 +10,7 @@ from ..._tank.state import Tank
 
 
 class Motor:
-    """A tank axis as a controller sees it: in counts of `step` metres, from a zero of its own.
+    """A tank axis as a controller sees it: in counts of `step` metres or radians, from a zero of its own.
 
     Attributes:
         speed, acceleration, deceleration: In counts and seconds. The gentler ramp is used at both ends.
@@ -38,7 +38,8 @@ class Motor:
         return (count + self._zero) * self.step
 
     def count_at(self, place: float) -> int:
-        return round(place / self.step) - self._zero
+        """The count at a place. The end of an endless axis is as far as 32 bits reach."""
+        return round(min(max(place / self.step, -(2**31)), 2**31 - 1)) - self._zero
 
     @property
     def home(self) -> int:
@@ -48,7 +49,7 @@ class Motor:
 
     @property
     def limits(self) -> tuple[int, int]:
-        """Soft limits that keep a homed axis 1 mm clear of its switches."""
+        """Soft limits that keep a homed axis 1 mm or 1 mrad clear of its switches."""
         low, high = self.axis.travel
         return self.count_at(low + 1e-3) - self.home, self.count_at(high - 1e-3) - self.home
 
@@ -96,12 +97,15 @@ class MotorController(Simulator):
         wiring: Mapping[str, str] | None,
         step: float,
         baud: float,
+        counts_per_turn: float,
     ) -> None:
         super().__init__(tank)
         if baud != math.inf:
             require("baud", baud, above=0)
         self._baud = baud
-        self._motors = {name: Motor(axis, step) for name, axis in self._wire(wiring).items()}
+        require("counts_per_turn", counts_per_turn, above=0)
+        steps = {"m": step, "rad": math.tau / counts_per_turn}
+        self._motors = {name: Motor(axis, steps[axis.unit]) for name, axis in self._wire(wiring).items()}
 
     def _power_up(self) -> None:
         now = self._clock.now()

@@ -21,6 +21,7 @@ class Vxm(MotorController):
 
     Args:
         step: The travel of one step.
+        counts_per_turn: Of a motor that drives the turntable.
         linked: Whether the second box is there.
     """
 
@@ -32,10 +33,11 @@ class Vxm(MotorController):
         *,
         wiring: Mapping[str, str] | None = None,
         step: float = 5e-6,
+        counts_per_turn: float = 36_000,
         baud: int = 9600,
         linked: bool = True,
     ) -> None:
-        super().__init__(tank, wiring, step, baud)
+        super().__init__(tank, wiring, step, baud, counts_per_turn)
         self._linked = linked
 
     def _power_up(self) -> None:
