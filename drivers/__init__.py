@@ -11,6 +11,7 @@ from ._errors import (
     SettingError,
 )
 from ._io.transport import Transport
+from ._motion.reversal import reverse
 from ._registry import connect, driver, models
 from ._roles.array import ArrayRecord, ArraySettings, ArraySystem, Firing
 from ._roles.axes import Axes, AxisInfo, Fix, PositionTriggers, Sweep, Sweeping
@@ -51,4 +52,5 @@ __all__ = [
     "connect",
     "driver",
     "models",
+    "reverse",
 ]

@@ -205,7 +205,7 @@ class Sweeper:
             steps.append(lambda: self._go_to(*following))
         # Triggers are counted until the axis has arrived, and one instrument does one thing at a time.
         read = {id(pulser), id(digitizer)}
-        shared = any(id(each.driver) in read for each in rig.scanner.controllers)
+        shared = any(id(each.instrument) in read for each in rig.scanner.controllers)
         first = len(steps) if shared else 1 if self._plan.spacing else 0
         for step in steps[:first]:
             step()

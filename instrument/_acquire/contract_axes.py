@@ -27,11 +27,14 @@ def axes_clauses(
     names = {str(axis): name for axis, name in controller.section.axes.items()}
 
     def describes() -> str:
-        for name in names.values():
+        for axis, name in names.items():
             expect(name in axes.info, f"it has no axis {name}; it has {', '.join(axes.info)}")
+            if problem := controller.wrong_kind(axis, name):
+                raise Breach(problem)
             info = axes.info[name]
             expect(min(info.max_speed, info.acceleration, info.resolution) > 0, f"{name} has {info}")
-        return ", ".join(f"{axis} at {_mm(value)}" for axis, value in scanner.position().items())
+        places = [f"{axis} at {_mm(value)}" for axis, value in scanner.position().items()]
+        return ", ".join(places + [f"{axis} reversed" for axis in controller.section.reverse])
 
     def refuses_unhomed() -> str:
         if axes.homed:

@@ -21,6 +21,7 @@ from .rig import Rig, differences, rig_section
 _FREE_OPTIONS = {
     *("baud", "host", "port", "retries", "startup", "timeout", "visa_library"),
     *("home_first", "home_time", "max_rate", "max_speed", "ramp", "tolerance"),
+    *("angle_tolerance", "max_angular_speed"),
     *("rearm", "reset_time", "settle", "transfer"),
 }
 _ESTIMATES = {"bandwidth", "dead", "delay"}  # keys of [probe] that are refined without changing the probe
@@ -114,7 +115,7 @@ def _check_same_meaning(stored: Setup, other: Setup) -> None:
 
 def _coordinates(setup: Setup) -> str:
     axes = [
-        f'{axis} = "{name}" with homing = "{part.homing}"'
+        f'{axis} = "{name}" with homing = "{part.homing}"' + (" and reversed" if axis in part.reverse else "")
         for part in rig_section(setup).axes
         for axis, name in part.axes.items()
     ]

@@ -192,6 +192,8 @@ class Rig:
                 if name not in controller.driver.info:
                     message = unknown(f"axis of the {controller.section.model}", name, controller.driver.info)
                     raise setup_error(self.setup, f"{key}.axes.{axis}", message)
+                if problem := controller.wrong_kind(axis, name):
+                    raise setup_error(self.setup, f"{key}.axes.{axis}", problem)
 
 
 def _axis_facts(info: drivers.AxisInfo) -> dict[str, Any]:

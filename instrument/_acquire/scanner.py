@@ -3,8 +3,9 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from echotank.drivers import Axes, AxisInfo
+from echotank.drivers import Axes, AxisInfo, reverse
 
+from .._scan.axes import TANK_AXES
 from .._setup.rig import AxesSection
 from .._units import format_quantity
 from .safety import Refused
@@ -14,11 +15,27 @@ _SLACK = 1e-9
 
 @dataclass
 class Controller:
+    """``driver`` is the connected ``instrument``, counting in the tank's directions."""
+
     section: AxesSection
-    driver: Axes
+    instrument: Axes
+    driver: Axes = field(init=False)
     declared: bool = False
     scans: set[str] = field(default_factory=set)  # the ids of those that share the zero declared last
     follower: Callable[[dict[str, float]], None] | None = None  # is told every position that is read
+
+    def __post_init__(self) -> None:
+        names = {self.section.axes[axis] for axis in self.section.reverse}
+        self.driver = reverse(self.instrument, names & self.instrument.info.keys())
+
+    def wrong_kind(self, axis: str, name: str) -> str | None:
+        """What is wrong if only one of the controller's axis ``name`` and the tank's ``axis`` turns."""
+        if self.driver.info[name].unit == TANK_AXES[axis].unit:
+            return None
+        has = f"axis {name} of the {self.section.model} is"
+        if TANK_AXES[axis].unit == "m":
+            return f"{has} rotary, and {axis} is a length; name a linear axis"
+        return f"{has} linear, and {axis} is an angle; name a rotary axis, or declare it so in the options"
 
     @property
     def homed(self) -> bool:

@@ -124,7 +124,9 @@ def imitate_pulser(setup: Setup, used: drivers.PulserSettings, tank: simulators.
 
 
 def _serve(setup: Setup, key: str, part: Connection, tank: simulators.VirtualTank) -> Any:
-    wiring = {name: axis for axis, name in part.axes.items()} if isinstance(part, AxesSection) else None
+    wiring = None
+    if isinstance(part, AxesSection):
+        wiring = {name: f"-{axis}" if axis in part.reverse else axis for axis, name in part.axes.items()}
     check_instrument(setup, key, part)
     fitted = fittings(setup, key, part)
     try:

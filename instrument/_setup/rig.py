@@ -118,12 +118,16 @@ def _in_unit(value: Any, unit: str) -> Any:
 
 
 class AxesSection(Connection):
-    """One motion controller. ``axes`` maps the tank's axes to the controller's own names."""
+    """One motion controller. ``axes`` maps the tank's axes to the controller's own names.
+
+    ``reverse`` lists the tank's axes along which the controller counts the other way.
+    """
 
     role = drivers.Axes
 
     axes: dict[TankAxis, str] = Field(min_length=1)
     homing: Choice[Literal["switches", "here"]] = "switches"
+    reverse: OneOrMore[TankAxis] = ()
 
     def driver_options(self) -> Any:
         """Unless told otherwise, a controller that can choose homes z before it moves sideways."""
@@ -142,6 +146,9 @@ class AxesSection(Connection):
     def _check_distinct(self) -> Self:
         if len(set(self.axes.values())) < len(self.axes):
             raise wrong("axes", "two of the tank's axes name the same axis of the controller")
+        for axis in self.reverse:
+            if axis not in self.axes:
+                raise wrong("reverse", f"this controller has no {axis} axis; it has {', '.join(self.axes)}")
         return self
 
 
