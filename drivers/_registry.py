@@ -11,6 +11,8 @@ from ._io.transport import Transport
 from ._io.upgrades import UPGRADES
 from ._io.wired import Wired
 from ._roles.instrument import Instrument
+from ._simple.adapting import as_driver
+from ._simple.device import Device
 
 _GROUP = "echotank.drivers"
 _BUILT_IN = {
@@ -61,6 +63,8 @@ def driver(model: str) -> type[Instrument]:
             found = point.load()
         except Exception as error:
             raise SettingError("model", f"the driver {point.value} cannot be loaded: {error}") from error
+        if isinstance(found, type) and issubclass(found, Device):
+            return as_driver(found)
         if not (isinstance(found, type) and issubclass(found, Instrument)):
             raise SettingError("model", f"{point.value} is not a subclass of echotank.drivers.Instrument")
         return found
@@ -99,7 +103,7 @@ def connect(
     options = cls.Options() if options is None else options
     if record is None:
         return cls(address, options)
-    if not issubclass(cls, Wired):
+    if not (issubclass(cls, Wired) and cls._records()):
         raise SettingError("record", f"the {model} driver has no wire traffic that can be recorded")
     revision = len(UPGRADES.get(model, ()))
     header = {"model": model, "revision": revision, "address": str(address), "options": asdict(options)}

@@ -1,5 +1,6 @@
 """Wire-level instrument simulators around one virtual tank."""
 
+from ._instruments.custom import LibrarySimulator, LineSimulator
 from ._physics.electronics import Excitation
 from ._physics.flaws import FlatBottomHole, Inclusion, Notch, SideDrilledHole
 from ._physics.full_wave.block import Block, Region
@@ -20,6 +21,8 @@ __all__ = [
     "FlatBottomHole",
     "FullWave",
     "Inclusion",
+    "LibrarySimulator",
+    "LineSimulator",
     "Notch",
     "Region",
     "SideDrilledHole",

@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Mapping
 from contextlib import ExitStack
+from importlib.metadata import entry_points
 from typing import Any, Literal, Self
 
 from ._instruments.digitizers.infiniivision_segments import SegmentedInfiniiVision
@@ -20,6 +21,7 @@ from ._serving.ports import PtyPort, TcpPort
 from ._serving.simulator import Simulator
 from ._tank.state import Tank
 
+_GROUP = "echotank.simulators"
 _MODELS: dict[str, type[Simulator]] = {
     "dpr300": Dpr300,
     "esp300": Esp300,
@@ -35,8 +37,22 @@ _MODELS: dict[str, type[Simulator]] = {
 
 
 def models() -> list[str]:
-    """The models that have a simulator."""
-    return sorted(_MODELS)
+    """The models that have a simulator, with those that other packages add as entry points."""
+    return sorted({*_MODELS, *entry_points(group=_GROUP).names})
+
+
+def _simulator(model: str) -> type[Simulator]:
+    if model in _MODELS:
+        return _MODELS[model]
+    for point in entry_points(group=_GROUP, name=model):
+        try:
+            found = point.load()
+        except Exception as error:
+            raise ValueError(f"the simulator {point.value} cannot be loaded: {error}") from error
+        if not (isinstance(found, type) and issubclass(found, Simulator)):
+            raise ValueError(f"{point.value} is neither a LineSimulator nor a LibrarySimulator")
+        return found
+    raise ValueError(f"there is no simulator for {model!r}; known models are {', '.join(models())}")
 
 
 class VirtualTank(Tank):
@@ -63,14 +79,13 @@ class VirtualTank(Tank):
         """Start the `Simulator` of `model` on a thread, on a pseudo-terminal or a loopback `port` (0: any).
 
         `wiring` says which tank axis each controller axis drives; by default the first three drive x, y and
-        z. Any other name makes an axis that does not move the probe. `options` depend on the model.
+        z. "theta" is the turntable, and any other name makes an axis that does not move the probe. A motor
+        that counts the other way is wired with a minus sign, as in "-z". `options` depend on the model.
         """
-        if model not in _MODELS:
-            raise ValueError(f"there is no simulator for {model!r}; known models are {', '.join(models())}")
+        cls = _simulator(model)
         if transport not in ("tcp", "pty"):
             raise ValueError(f"transport must be 'tcp' or 'pty', not {transport!r}")
         require("port", port, least=0, most=65535)
-        cls = _MODELS[model]
         if isinstance(self._acoustics, ArrayAcoustics) and not (cls._AXES or cls is MicroPulseArray):
             raise ValueError(f"the {model} simulator needs a single probe; for an array use micropulse-array")
         options |= {"wiring": wiring} if wiring or cls._AXES else {}

@@ -15,6 +15,11 @@ class NoReply(InstrumentTimeout):
 class Link:
     """One driver's side of the conversation.
 
+    Args:
+        transport: The pipe to the instrument.
+        name, timeout: As below.
+        cancelled: Says whether waits are to end with `Cancelled`.
+
     Attributes:
         name: The instrument, for messages.
         timeout: Seconds allowed for a reply.
@@ -43,7 +48,11 @@ class Link:
             self._shielded = before
 
     def write(self, data: bytes) -> None:
-        """Send `data`, unless cancelled."""
+        """Send bytes, unless cancelled.
+
+        Args:
+            data: All of it is sent.
+        """
         self._check()
         try:
             self._transport.write(data)
@@ -52,9 +61,19 @@ class Link:
         self.now = self._transport.clock()
 
     def poll_until(self, end: bytes, deadline: float) -> bytes | None:
-        """The bytes before the next `end`, which is consumed; None if it has not come by `deadline`."""
+        """Read up to a mark that may not come.
+
+        Args:
+            end: The mark, which is consumed.
+            deadline: In seconds, on the clock of `now`.
+
+        Returns:
+            The bytes before the mark; None if it has not come in time.
+        """
         overdue = False
-        while (index := self._buffer.find(end)) < 0:
+        searched = 0
+        while (index := self._buffer.find(end, searched)) < 0:
+            searched = max(0, len(self._buffer) - len(end))
             if overdue:
                 return None
             overdue = self.now >= deadline  # one more read, in case it was this process that was held up
@@ -62,14 +81,35 @@ class Link:
         return self._take(index + len(end))[:index]
 
     def read_until(self, end: bytes, deadline: float | None = None) -> bytes:
-        """Like `poll_until`, but the reply must come, by default within the timeout."""
+        """Read up to a mark that must come.
+
+        Args:
+            end: The mark, which is consumed.
+            deadline: In seconds, on the clock of `now`; by default `timeout` from now.
+
+        Returns:
+            The bytes before the mark.
+
+        Raises:
+            InstrumentTimeout: It did not come in time.
+        """
         data = self.poll_until(end, self.now + self.timeout if deadline is None else deadline)
         if data is None:
             raise self.silence()
         return data
 
     def read_exactly(self, size: int) -> bytes:
-        """The next `size` bytes. They may take any time as long as they keep coming."""
+        """Read a block, which may take any time as long as bytes keep coming.
+
+        Args:
+            size: Its length in bytes.
+
+        Returns:
+            The block.
+
+        Raises:
+            InstrumentTimeout: Nothing came for `timeout`.
+        """
         heard = self.now
         while len(self._buffer) < size:
             overdue = self.now >= heard + self.timeout
@@ -80,7 +120,11 @@ class Link:
         return self._take(size)
 
     def discard(self, quiet: float | None = None) -> None:
-        """Forget what has been received and, if asked, what comes until the line is `quiet` that long."""
+        """Forget what has been received.
+
+        Args:
+            quiet: If given, also forget what comes until the line is silent for so many seconds.
+        """
         if quiet is not None:
             self._fill(None)
             began = heard = self.now
@@ -96,11 +140,21 @@ class Link:
         self.discard()
 
     def pause(self, seconds: float) -> None:
-        """Sleep, unless cancelled."""
+        """Sleep, unless cancelled.
+
+        Args:
+            seconds: For how long.
+        """
         end = time.perf_counter() + seconds
         while (left := end - time.perf_counter()) > 0:
             self._check()
             time.sleep(min(left, SLICE))
+
+    def tick(self) -> float:
+        """Bring `now` up to date, unless cancelled, and return it."""
+        self._check()
+        self.now = self._transport.clock()
+        return self.now
 
     def silence(self) -> NoReply:
         """The error for a reply that did not come."""

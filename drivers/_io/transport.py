@@ -12,6 +12,8 @@ from .._errors import SettingError
 
 SLICE = 0.02  # s; the longest that one read blocks, and so how soon a cancellation is seen
 AUTOMATIC = "auto"  # the VISA library that suits the address
+_URL = re.compile(r"socket://\[?([^\s/\]]+)\]?:(\d{1,5})/?")
+_RAW_SOCKET = re.compile(r"TCPIP\d*::\[?([^\s\]]+)\]?::(\d{1,5})::SOCKET", re.IGNORECASE)
 
 
 class Transport(ABC):
@@ -107,10 +109,15 @@ class _Socket(Transport):
         self._socket.close()
 
 
+def is_socket(address: str) -> bool:
+    """Whether `address` names a TCP socket."""
+    return bool(_URL.fullmatch(address) or _RAW_SOCKET.fullmatch(address))
+
+
 def open_transport(address: str, port: Port) -> Transport:
     """Open a serial port name, `socket://host:port` or a VISA resource name."""
-    url = re.fullmatch(r"socket://\[?([^\s/\]]+)\]?:(\d{1,5})/?", address)
-    raw = re.fullmatch(r"TCPIP\d*::\[?([^\s\]]+)\]?::(\d{1,5})::SOCKET", address, re.IGNORECASE)
+    url = _URL.fullmatch(address)
+    raw = _RAW_SOCKET.fullmatch(address)
     if (match := url or raw) and not 0 < int(match[2]) < 65536:
         raise SettingError("address", f"the port in {address!r} must be from 1 to 65535")
     if match and (url or port.visa_library is None):

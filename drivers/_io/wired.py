@@ -8,16 +8,28 @@ from typing import Any, ClassVar, Literal, TypeVar, get_args, get_origin
 
 from .._errors import Disconnected, ProtocolError, SettingError
 from .._roles.instrument import Instrument, quantity
+from .library import Installed, Library
 from .link import Link, NoReply
 from .transcript import PLAYBACK, Playback
-from .transport import Port, Transport, open_transport
+from .transport import Port, Transport, is_socket, open_transport
 from .upgrades import UPGRADES
 
 T = TypeVar("T")
 
 
 def require_range(key: str, value: float, lowest: float, highest: float, unit: str = "") -> None:
-    """Refuse a value outside a closed range, give or take rounding, and anything that is not a number."""
+    """Refuse a value outside a closed range, give or take rounding, and anything that is not a number.
+
+    Args:
+        key: The name of the setting or option.
+        value: What was given.
+        lowest: The least that is allowed.
+        highest: The most that is allowed.
+        unit: Of all three, for the message.
+
+    Raises:
+        SettingError: It is not allowed.
+    """
     number = isinstance(value, int | float) or hasattr(value, "dtype")
     if not (
         number
@@ -85,7 +97,12 @@ class Wired(Instrument):
         try:
             if address.startswith(PLAYBACK):
                 return Playback(address.removeprefix(PLAYBACK), UPGRADES)
-            return open_transport(address, cls._port(options))
+            port = cls._port(options)
+            if not isinstance(port, Library):
+                return open_transport(address, port)
+            if is_socket(address):  # a simulated library
+                return open_transport(address, Port(timeout=options.timeout))
+            return Installed(address, port)
         except (OSError, ValueError) as error:
             raise Disconnected(
                 f"cannot open {cls._NAME} at {address}: {error}; check the address, and that no other "
@@ -94,8 +111,13 @@ class Wired(Instrument):
 
     @classmethod
     @abstractmethod
-    def _port(cls, options: Any) -> Port:
-        """How to open the address."""
+    def _port(cls, options: Any) -> Port | Library:
+        """How to open the address. A driver over a `Library` makes its calls through `Calls`."""
+
+    @classmethod
+    def _records(cls) -> bool:
+        """Whether all its traffic passes through the link, so that a transcript can stand in for it."""
+        return True
 
     @abstractmethod
     def _connect(self) -> None:

@@ -1,0 +1,1 @@
+"""Simple devices, and the drivers that the toolkit makes of them."""
