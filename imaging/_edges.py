@@ -35,9 +35,22 @@ def continue_walls(
     for is_edge, (inwards, outwards) in zip(ends, sides, strict=True):
         if is_edge:
             wall, step = _straight_echoes(inwards, frequencies)
-            for row, weight in zip(outwards, share, strict=False):
-                wall *= step
-                row += weight * wall
+            if wall.any():
+                outwards[: share.size] += _carried_on(wall, step, share)
+
+
+def _carried_on(wall: Spectra, step: Spectra, share: NDArray[np.float32]) -> Spectra:
+    """``share[i] * wall * step ** (i + 1)``, by doubling, which takes few calls however wide the margin."""
+    rows = np.empty((share.size, *wall.shape), np.complex64)
+    np.multiply(wall, step, out=rows[0])
+    made = 1
+    while made < share.size:
+        more = min(made, share.size - made)
+        np.multiply(rows[:more], step, out=rows[made : made + more])
+        made += more
+        step = step * step
+    rows.view(np.float32)[...] *= share[:, None, None]
+    return rows
 
 
 def _straight_echoes(inwards: Spectra, frequencies: NDArray[np.float64]) -> tuple[Spectra, Spectra]:
@@ -46,19 +59,26 @@ def _straight_echoes(inwards: Spectra, frequencies: NDArray[np.float64]) -> tupl
     ``inwards`` (position, n, f) starts at the edge. All walls are taken to slope as the strongest does.
     """
     places = np.unique(np.linspace(0, len(inwards) - 1, _WITNESSES).round().astype(int))
-    inner = inwards[places[1:]]
-    turns = (inwards[places[1:] - 1] * inner.conj()).sum(axis=0)
+    witnesses = inwards[places]
+    turns = (inwards[places[1::2] - 1] * witnesses[1::2].conj()).sum(axis=0)
     weights = np.abs(turns)
     centre = (weights * frequencies).sum(axis=-1) / np.maximum(weights.sum(axis=-1), _TINY)
     slope = np.angle(turns.sum(axis=-1)) / np.maximum(centre, frequencies[0] or 1.0)
     phase = np.outer(slope, frequencies).astype(np.float32)
-    step = np.cos(phase) + 1j * np.sin(phase)
-    phases = places.astype(np.float32)[:, None, None] * phase
-    steered = inwards[places] * (np.cos(phases) + 1j * np.sin(phases))
+    steered = _turned(places.astype(np.float32)[:, None, None] * phase)
+    steered *= witnesses
     echoes = fft.ifft(steered, fast_size(frequencies.size), overwrite_x=True)
     common = echoes.mean(axis=0)
-    energy = np.mean(echoes.real**2 + echoes.imag**2, axis=0)
+    energy = np.mean(np.abs(echoes) ** 2, axis=0)
     agreement = np.abs(common) ** 2 / np.maximum(energy, _TINY)
     low, high = _AGREEMENT
     common *= np.clip((agreement - low) / (high - low), 0, 1)
-    return np.asarray(fft.fft(common)[:, : frequencies.size]), step
+    return np.asarray(fft.fft(common)[:, : frequencies.size]), _turned(phase)
+
+
+def _turned(phase: NDArray[np.float32]) -> Spectra:
+    """exp(i phase), several times faster than the complex exponential."""
+    factor = np.empty(phase.shape, np.complex64)
+    factor.real = np.cos(phase)
+    factor.imag = np.sin(phase)
+    return factor

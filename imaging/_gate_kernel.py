@@ -60,7 +60,7 @@ def _near(values: Samples, centre: float, reach: float) -> tuple[float, float, f
         distance += inside * abs(away)
         count += inside
     counted = max(np.float64(count), 1.0)
-    return centre + total / counted, distance / counted, counted
+    return centre + np.float64(total) / counted, np.float64(distance) / counted, counted
 
 
 @_helper
