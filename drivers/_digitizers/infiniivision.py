@@ -7,7 +7,8 @@ from .._errors import ProtocolError
 from .._io.scpi import number
 from .._io.wired import agreed
 from .._roles.digitizer import DigitizerSettings
-from .scope import Preamble, Scope, changed, stopped
+from .scope import Scope, stopped
+from .scope_input import Input, Preamble, changed
 
 _MIDDLE = 32768
 _RUNNING = 8
@@ -40,11 +41,12 @@ class InfiniiVision(Scope):
     _NAME = "the InfiniiVision scope"
     _CLIP = (0x0100 - _MIDDLE, 0xFF00 - _MIDDLE)  # an 8-bit converter's ends; 0x0001 and 0xFFFF lie beyond
     _STOP = ":STOP"
+    _SOURCE = ":WAV:SOUR CHAN{}"
     _IDENTITY = (r"(keysight|agilent)[^,]*,\s*(DSO|MSO|EDU)-?X", "an InfiniiVision X-Series scope")
+    _INPUTS = r"X ?\d{3}([24])"
 
     def _connect(self) -> None:
         super()._connect()
-        self._channel = f":CHAN{int(self._options.channel)}"
         (condition,) = self._attempt(lambda: agreed(lambda: self._numbers(":OPER:COND?")))
         self._was_running = bool(int(condition) & _RUNNING)
 
@@ -59,8 +61,10 @@ class InfiniiVision(Scope):
         return reply if number(reply.split(",")[0]) else None
 
     def _prepare(self) -> None:
-        options, channel = self._options, self._channel
-        self._apply("channel", {f"{channel}:DISP": "1", f"{channel}:PROB": "1", ":WAV:SOUR": channel[1:]})
+        options = self._options
+        for each, key in self._recorded.items():
+            name = f"CHAN{each}"
+            self._apply(key, {f":{name}:DISP": "1", f":{name}:PROB": "1", ":WAV:SOUR": name})
         source = "EXT" if options.trigger == "external" else f"CHAN{options.trigger[-1]}"
         slope = "POS" if options.trigger_slope == "rising" else "NEG"
         self._apply(
@@ -75,20 +79,21 @@ class InfiniiVision(Scope):
 
     def _knobs(self) -> list[str]:
         trigger = [f":TRIG:{key}" for key in ("MODE", "SOUR", "EDGE:SLOP", "EDGE:LEV")]
-        return trigger + [f"{self._channel}:{key}" for key in ("COUP", "IMP", "BWL", "INV")]
+        keys = ("COUP", "IMP", "BWL", "INV")
+        return trigger + [f":CHAN{source}:{key}" for source in self._recorded for key in keys]
 
-    def _frame(self, settings: DigitizerSettings, volts: float, seconds: float) -> None:
-        self._apply("range", {f"{self._channel}:RANG": f"{volts:.6E}", f"{self._channel}:OFFS": "0"})
+    def _vertical(self, source: int, volts: float) -> dict[str, str]:
+        return {f":CHAN{source}:RANG": f"{volts:.6E}", f":CHAN{source}:OFFS": "0"}
+
+    def _frame(self, settings: DigitizerSettings, seconds: float) -> None:
         self._apply("duration", {":TIM:RANG": f"{seconds:.6E}"})
         self._apply("delay", {":TIM:POS": f"{settings.delay + settings.duration / 2:.9E}"})
 
-    def _probe(self) -> Preamble:
+    def _preamble(self, source: int) -> Preamble:
         """The count of points is only set here: with empty memory, a query about it gets no reply."""
-        self._capture(force=True)
-        return parse_preamble(agreed(lambda: self._scpi.query(":WAV:POIN MAX;:WAV:PRE?")))
+        return parse_preamble(self._scpi.query(f"{self._choosing(source)}:WAV:POIN MAX;:WAV:PRE?"))
 
     def _capture(self, *, force: bool) -> None:
-        """Arm, and return when a record that was triggered after arming is complete."""
         # The first two readings clear the latches that an earlier shot left set.
         armed, condition, triggered = self._numbers(f":STOP;*OPC?;:AER?;:TER?;:SING;{_STATE}")[3:]
         polls = self._polls()
@@ -101,13 +106,16 @@ class InfiniiVision(Scope):
         if not (triggered or force):
             raise stopped()
 
-    def _shot(self) -> NDArray[np.int16]:
-        _, planned, window = self._planned()
-        self._capture(force=False)
-        preamble = parse_preamble(self._scpi.query(":WAV:PRE?"))
-        if not preamble.matches(planned):
+    def _holds_capture(self) -> bool:
+        armed, condition, triggered = self._numbers(_STATE)
+        return not (armed or triggered or condition & _RUNNING)
+
+    def _fetch(self, source: Input) -> NDArray[np.int16]:
+        span = source.window.span
+        preamble = parse_preamble(self._scpi.query(f"{self._choosing(source.number)}:WAV:PRE?"))
+        if not preamble.matches(source.preamble):
             raise changed()
-        words = np.frombuffer(self._scpi.block(":WAV:DATA?", 2 * planned.points), "<u2")
+        words = np.frombuffer(self._scpi.block(":WAV:DATA?", 2 * preamble.points), "<u2")
         # Outside the span there may be holes, so its first code stands in for what lies before it.
-        codes = np.pad(signed(words[window.span]), (window.span.start, 0), "edge")
-        return self._aligned(codes, preamble.origin)
+        codes = np.pad(signed(words[span]), (span.start, 0), "edge")
+        return source.aligned(codes, preamble.origin)

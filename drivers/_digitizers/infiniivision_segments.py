@@ -1,7 +1,9 @@
 """The segmented memory of InfiniiVision oscilloscopes."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -15,7 +17,7 @@ from .._roles.digitizer import DigitizerSettings, Record, Segmented, SegmentLimi
 from .._roles.instrument import quantity
 from .infiniivision import InfiniiVision, parse_preamble, signed
 from .resampler import Resampler
-from .scope import Preamble, changed
+from .scope_input import Input, Preamble, changed
 
 _COUNTS = (1000, 500, 250, 100, 50, 25, 10)
 _OVERSAMPLING = 4  # keeps the place of the trigger between two samples well below one stored sample
@@ -23,13 +25,27 @@ _TAGS_AT_ONCE = 50
 _SINGLE = ":STOP;:ACQ:MODE RTIM;:WAV:POIN MAX;*OPC?"
 
 
+class _Segment:
+    """The form of one input's segments, and the way from them to its planned record."""
+
+    def __init__(self, source: Input, preamble: Preamble) -> None:
+        self.source = source
+        self.preamble = preamble
+        self.resampler = Resampler(source.record, preamble.origin, preamble.interval, preamble.points)
+
+    @property
+    def is_good_enough(self) -> bool:
+        own, single = self.preamble, self.source.preamble
+        fast = own.interval <= 1.001 * max(single.interval, 1 / (_OVERSAMPLING * self.source.record.rate))
+        return fast and self.resampler.fits and (own.scale, own.offset) == (single.scale, single.offset)
+
+
 @dataclass(frozen=True)
 class _Memory:
-    """How the scope divides its memory, and the way from a segment to the planned record."""
+    """How the scope divides its memory: into `count` segments on each of the `inputs`."""
 
     count: int
-    preamble: Preamble
-    resampler: Resampler
+    inputs: list[_Segment]
 
 
 class SegmentedInfiniiVision(InfiniiVision, Segmented):
@@ -56,15 +72,15 @@ class SegmentedInfiniiVision(InfiniiVision, Segmented):
         self.disarm()
         super()._restore()
 
-    def configure(self, settings: DigitizerSettings) -> Record:
+    def _configure(self, wanted: Mapping[int, DigitizerSettings], keys: dict[int, str]) -> tuple[Record, ...]:
         self.disarm()
         self._memory = []
-        return super().configure(settings)
+        return super()._configure(wanted, keys)
 
     def segment_limits(self) -> SegmentLimits | None:
         if (memory := self._divided()) is None:
             return None
-        preamble = memory.preamble
+        preamble = memory.inputs[0].preamble
         busy = max(preamble.origin, 0.0) + preamble.points * preamble.interval + self._options.rearm
         return SegmentLimits(count=memory.count, rate=1 / busy)
 
@@ -79,8 +95,6 @@ class SegmentedInfiniiVision(InfiniiVision, Segmented):
         return self._memory[0]
 
     def _divide(self) -> _Memory | None:
-        _, single, window = self._planned()
-        record = self._describe(single, window)
         try:
             self._apply("model", {":ACQ:MODE": "SEGM"})
         except SettingError:  # on many models it needs a licence
@@ -93,24 +107,22 @@ class SegmentedInfiniiVision(InfiniiVision, Segmented):
             except SettingError:
                 continue
             (count,) = self._attempt(lambda: agreed(lambda: self._numbers(":ACQ:SEGM:COUN?")))
-            preamble = self._attempt(self._probe_segment)
-            resampler = Resampler(record, preamble.origin, preamble.interval, preamble.points)
-            fast = preamble.interval <= 1.001 * max(single.interval, 1 / (_OVERSAMPLING * record.rate))
-            if fast and resampler.fits and (preamble.scale, preamble.offset) == (single.scale, single.offset):
-                return _Memory(count, preamble, resampler)
+            inputs = self._attempt(self._probe_segment)
+            if all(each.is_good_enough for each in inputs):
+                return _Memory(count, inputs)
         return None
 
-    def _probe_segment(self) -> Preamble:
+    def _probe_segment(self) -> list[_Segment]:
         self._start()
         deadline = self._link.now + self._link.timeout
         while not self._numbers(":TRIG:FORC;:WAV:SEGM:COUN?")[0]:
             if self._link.now > deadline:
                 raise NoReply("the scope took no segment when a trigger was forced")
             self._link.pause(0.002)
-        return self._first_preamble()
+        return [_Segment(each, self._first_preamble(each.number)) for each in self._planned()]
 
-    def _first_preamble(self) -> Preamble:
-        message = ":STOP;:ACQ:SEGM:IND 1;:WAV:POIN MAX;:WAV:PRE?"
+    def _first_preamble(self, source: int) -> Preamble:
+        message = f":STOP;{self._choosing(source)}:ACQ:SEGM:IND 1;:WAV:POIN MAX;:WAV:PRE?"
         return parse_preamble(agreed(lambda: self._scpi.query(message)))
 
     def _start(self) -> None:
@@ -138,24 +150,32 @@ class SegmentedInfiniiVision(InfiniiVision, Segmented):
             raise InstrumentError("the scope is not armed; call arm first")
         (caught,) = self._attempt(lambda: agreed(lambda: self._numbers(":STOP;:WAV:SEGM:COUN?")))
         indices = range(1, min(caught, self._wanted) + 1)
-        if indices and not self._attempt(self._first_preamble).matches(memory.preamble):
-            raise changed()
+        for each in memory.inputs if indices else ():
+            if not self._attempt(partial(self._first_preamble, each.source.number)).matches(each.preamble):
+                raise changed()
         groups = (indices[at : at + _TAGS_AT_ONCE] for at in range(0, len(indices), _TAGS_AT_ONCE))
         times = np.array([tag for group in groups for tag in self._tags(group)], np.float64)
         if not (np.diff(times) > 0).all():
             raise ProtocolError("the scope's time tags do not rise from one segment to the next")
-        points, span = memory.preamble.points, memory.resampler.span
         rows = [row for row in range(len(indices)) if needed is None or row in needed]
-        if self._options.transfer == "all" and indices:
-            words = self._all(caught, points)[rows]
-        else:
-            words = np.empty((len(rows), points), np.uint16)
-            for at, row in enumerate(rows):
-                words[at] = self._words(f":ACQ:SEGM:IND {row + 1};:WAV:DATA?", points)
+        transferred = [self._transfer(each, rows, caught) for each in memory.inputs]
         self.disarm()
-        samples = np.zeros((len(indices), self._planned()[2].samples), np.int16)
-        samples[rows] = memory.resampler.reduce(signed(words[:, span]), self._CLIP)
-        return Segments(samples=samples, times=times)
+        samples = []
+        for each, words in zip(memory.inputs, transferred, strict=True):
+            codes = np.zeros((len(indices), each.source.record.samples), np.int16)
+            codes[rows] = each.resampler.reduce(signed(words[:, each.resampler.span]), self._CLIP)
+            samples.append(codes)
+        return Segments(samples=samples[0], times=times, others=tuple(samples[1:]))
+
+    def _transfer(self, segment: _Segment, rows: list[int], caught: int) -> NDArray[np.uint16]:
+        """The words (rows, points) of one input."""
+        points, choice = segment.preamble.points, self._choosing(segment.source.number)
+        if self._options.transfer == "all" and caught:
+            return self._all(choice, caught, points)[rows]
+        words = np.empty((len(rows), points), np.uint16)
+        for at, row in enumerate(rows):
+            words[at] = self._words(f"{choice}:ACQ:SEGM:IND {row + 1};:WAV:DATA?", points)
+        return words
 
     def _tags(self, indices: range) -> list[float]:
         message = ";".join(f":ACQ:SEGM:IND {index};:WAV:SEGM:TTAG?" for index in indices)
@@ -165,8 +185,8 @@ class SegmentedInfiniiVision(InfiniiVision, Segmented):
         block = self._attempt(lambda: self._scpi.block(message, 2 * math.prod(shape)))
         return np.frombuffer(block, "<u2").reshape(shape)
 
-    def _all(self, count: int, points: int) -> NDArray[np.uint16]:
-        words = self._words(":WAV:SEGM:ALL 1;:WAV:DATA?;:WAV:SEGM:ALL 0", count, points)
+    def _all(self, choice: str, count: int, points: int) -> NDArray[np.uint16]:
+        words = self._words(f"{choice}:WAV:SEGM:ALL 1;:WAV:DATA?;:WAV:SEGM:ALL 0", count, points)
         # Some firmware sends one segment over and over, so both ends are read by themselves too.
         for index in (1, count):
             if (words[index - 1] != self._words(f":ACQ:SEGM:IND {index};:WAV:DATA?", points)).any():

@@ -1,6 +1,8 @@
 """From an oscilloscope's own record to the window and rate that were asked for."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -21,6 +23,19 @@ def check_settings(settings: DigitizerSettings) -> None:
     require_range("rate", settings.rate, 1e3, 1e11, "Hz")
     require_range("range", settings.range, 1e-6, 1e4, "V")
     require_count("averages", settings.averages, 1, 65536)
+
+
+def spanning(wanted: Sequence[DigitizerSettings]) -> DigitizerSettings:
+    """The settings of the one record from which all the `wanted` windows can be cut."""
+    first, *others = wanted
+    for key, values in (("rate", {s.rate for s in wanted}), ("averages", {s.averages for s in wanted})):
+        if len(values) > 1:
+            raise SettingError(key, "must be the same for all inputs")
+    if not others:
+        return first
+    start = min(each.delay for each in wanted)
+    end = max(each.delay + each.duration for each in wanted)
+    return replace(first, delay=start, duration=end - start)
 
 
 def shifted(codes: NDArray[np.int16], span: slice, late: float, clip: tuple[int, int]) -> NDArray[np.int16]:

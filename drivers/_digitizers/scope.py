@@ -1,9 +1,10 @@
-"""What oscilloscopes share: fitting a record round the window, single shots, and restoring settings."""
+"""What oscilloscopes share: fitting a record round the windows, single shots, and restoring settings."""
 
 import re
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -14,37 +15,31 @@ from .._io.link import NoReply
 from .._io.scpi import Scpi, number
 from .._io.transport import AUTOMATIC, Port
 from .._io.wired import Wired, WiredOptions, agreed, require_count, require_range
-from .._roles.digitizer import Digitizer, DigitizerSettings, Record
+from .._roles.digitizer import DigitizerSettings, Record, SeveralInputs
 from .._roles.instrument import quantity
-from .record_window import MARGIN, Window, check_settings, shifted
+from .record_window import MARGIN, Window, check_settings, spanning
+from .scope_input import Input, Mean, Preamble, changed
 
 
-@dataclass(frozen=True)
-class Preamble:
-    """Sample i is at origin + i * interval, and volts = signed code * scale + offset."""
+class Scope(Wired, SeveralInputs):
+    """Takes single shots and reads whole records. Averaging and decimation are done on the host.
 
-    points: int
-    interval: float
-    origin: float
-    scale: float
-    offset: float
-
-    def matches(self, other: "Preamble") -> bool:
-        """Whether the records are alike, but for where the trigger fell between two samples."""
-        return replace(self, origin=other.origin) == other and abs(self.origin - other.origin) < self.interval
-
-
-class Scope(Wired, Digitizer):
-    """Takes single shots and reads whole records. Averaging and decimation are done on the host."""
+    A family says how to set and read one input, and this class does so for each that is recorded.
+    """
 
     _CLIP: ClassVar[tuple[int, int]]
     _STOP: ClassVar[str]  # ends any acquisition
+    _SOURCE: ClassVar[str]  # chooses the input whose record is read, with {} for its number
     _IDENTITY: ClassVar[tuple[str, str]]  # a pattern for *IDN?, and the same in words
+    _INPUTS: ClassVar[str]  # a pattern for *IDN? whose group is the number of inputs
 
     @dataclass(frozen=True, kw_only=True)
     class Options(WiredOptions):
-        """`channel` carries the echo and `trigger` the pulser's sync. `visa_library` is "@py"
-        for pyvisa-py, "@ivi" for an installed vendor library, or "auto" for whichever suits the address."""
+        """`channel` is the input that `configure` records, and `trigger` has the pulser's sync.
+
+        `visa_library` is "@py" for pyvisa-py, "@ivi" for an installed vendor library, or "auto" for whichever
+        suits the address.
+        """
 
         _CHANNELS: ClassVar[int] = 4
 
@@ -66,23 +61,35 @@ class Scope(Wired, Digitizer):
 
     @abstractmethod
     def _prepare(self) -> None:
-        """Make the settings that do not depend on the window."""
+        """Make the settings that do not depend on the window, and switch on the inputs in `_recorded`."""
 
     @abstractmethod
-    def _frame(self, settings: DigitizerSettings, volts: float, seconds: float) -> None:
-        """Ask for a screen `volts` high and `seconds` wide, centred on the window."""
+    def _vertical(self, source: int, volts: float) -> dict[str, str]:
+        """The settings that make the screen `volts` high for the input `source`."""
 
     @abstractmethod
-    def _probe(self) -> Preamble:
-        """The preamble describes the last record taken, so force a new one; the pulser may be off."""
+    def _frame(self, settings: DigitizerSettings, seconds: float) -> None:
+        """Ask for a screen `seconds` wide, centred on the window."""
 
     @abstractmethod
     def _knobs(self) -> list[str]:
         """The headers of the settings that shift or scale a trace without showing in its preamble."""
 
     @abstractmethod
-    def _shot(self) -> NDArray[np.int16]:
-        """The signed codes of one fresh record, over the window's span."""
+    def _capture(self, *, force: bool) -> None:
+        """Arm, and return when a record that was triggered after arming is complete."""
+
+    @abstractmethod
+    def _holds_capture(self) -> bool:
+        """Whether the scope shows no sign of having been started again since `_capture`."""
+
+    @abstractmethod
+    def _preamble(self, source: int) -> Preamble:
+        """The form of the last record of the input `source`."""
+
+    @abstractmethod
+    def _fetch(self, source: Input) -> NDArray[np.int16]:
+        """The signed codes of the last record of `source`, over its window's span."""
 
     @classmethod
     def _port(cls, options: Options) -> Port:
@@ -91,7 +98,8 @@ class Scope(Wired, Digitizer):
     def _connect(self) -> None:
         self._scpi = Scpi(self._link)
         self._found: dict[str, str] = {}  # the scope's own value of each setting that was changed
-        self._plan: tuple[DigitizerSettings, Preamble, Window] | None = None
+        self._recorded: dict[int, str] = {}  # the inputs by number, each with the key to blame for it
+        self._plan: tuple[Input, ...] = ()
         self.identity = ""
         self._link.clear()  # another program may have left a query waiting for a trigger
         try:
@@ -103,6 +111,8 @@ class Scope(Wired, Digitizer):
             ) from error
         if not re.match(self._IDENTITY[0], self.identity, re.IGNORECASE):
             raise ProtocolError(f"expected {self._IDENTITY[1]}, but found {self.identity!r}")
+        counted = re.search(self._INPUTS, self.identity, re.IGNORECASE)
+        self.inputs = int(counted[1]) if counted else self.Options._CHANNELS
 
     def _numbers(self, message: str) -> list[int]:
         return [int(number(answer)) for answer in self._scpi.answers(message)]
@@ -132,60 +142,84 @@ class Scope(Wired, Digitizer):
                 key, f"the scope refused {commands!r} with {error}; see its data sheet for limits"
             )
 
+    def _choosing(self, source: int) -> str:
+        """What goes before a query about the record of `source`. A lone input is chosen in `_prepare`."""
+        return f"{self._SOURCE.format(source)};" if len(self._recorded) > 1 else ""
+
     def configure(self, settings: DigitizerSettings) -> Record:
-        check_settings(settings)
-        self._plan = None
+        source = int(self._options.channel)
+        return self._configure({source: settings}, {source: "channel"})[0]
+
+    def configure_inputs(self, settings: Mapping[int, DigitizerSettings]) -> tuple[Record, ...]:
+        if not settings:
+            raise SettingError("inputs", "must name at least one input")
+        keys = {source: f"inputs[{source}]" for source in settings}
+        for source, key in keys.items():
+            if not (isinstance(source, int) and 1 <= source <= self.inputs):
+                raise SettingError(key, f"the scope has no input {source}; it has 1 to {self.inputs}")
+            if self._options.trigger == f"channel{source}":
+                remedy = "use another input, or move the pulser's sync and change the option trigger"
+                raise SettingError(key, f"input {source} is the scope's trigger; {remedy}")
+        return self._configure(settings, keys)
+
+    def _configure(self, wanted: Mapping[int, DigitizerSettings], keys: dict[int, str]) -> tuple[Record, ...]:
+        for settings in wanted.values():
+            check_settings(settings)
+        whole = spanning(list(wanted.values()))
+        self._plan = ()
+        self._recorded = keys
         self._prepare()
-        volts = 2.02 * settings.range
-        seconds = 1.01 * (settings.duration + 2 * (MARGIN + 2) / settings.rate)
+        range_keys = {source: "range" if key == "channel" else f"{key}.range" for source, key in keys.items()}
+        volts = {source: 2.02 * settings.range for source, settings in wanted.items()}
+        seconds = 1.01 * (whole.duration + 2 * (MARGIN + 2) / whole.rate)
         for _ in range(8):  # the scope rounds both spans, and may round down
-            self._frame(settings, volts, seconds)
-            preamble, self._knobs_as_set = self._look()
-            window = Window(settings, preamble.origin, preamble.interval, preamble.points)
-            tall = self._CLIP[1] * preamble.scale - abs(preamble.offset) >= settings.range
-            if tall and window.fits:
-                self._plan = settings, preamble, window
-                return self._describe(preamble, window)
-            volts *= 1 if tall else 1.15
-            seconds *= 1 if window.fits else 1.15
-        raise SettingError("duration" if tall else "range", "is more than the scope will record; lower it")
+            for source, key in range_keys.items():
+                self._apply(key, self._vertical(source, volts[source]))
+            self._frame(whole, seconds)
+            preambles, self._knobs_as_set = self._look()
+            first = preambles[0]
+            Window(whole, first.origin, first.interval, first.points)  # refuses a rate, for the whole span
+            plan = tuple(
+                Input(source, wanted[source], preamble, self._CLIP)
+                for source, preamble in zip(wanted, preambles, strict=True)
+            )
+            too_low = [each.number for each in plan if not each.is_tall_enough]
+            fits = all(each.window.fits for each in plan)
+            if fits and not too_low:
+                self._plan = plan
+                return tuple(each.record for each in plan)
+            for source in too_low:
+                volts[source] *= 1.15
+            seconds *= 1 if fits else 1.15
+        blamed = range_keys[too_low[0]] if too_low else "duration"
+        raise SettingError(blamed, "is more than the scope will record; lower it")
 
-    def _look(self) -> tuple[Preamble, list[str]]:
-        """How the scope now records: a fresh preamble, and the answers about its knobs."""
-        preamble = self._attempt(self._probe)
+    def _probe(self) -> list[Preamble]:
+        """A preamble describes the last record taken, so force a new one; the pulser may be off."""
+        self._capture(force=True)
+        return [agreed(partial(self._preamble, source)) for source in self._recorded]
+
+    def _look(self) -> tuple[list[Preamble], list[str]]:
+        """How the scope now records: a fresh preamble of each input, and the answers about its knobs."""
+        preambles = self._attempt(self._probe)
         message = ";".join(["*OPC?", *(f"{header}?" for header in self._knobs())])
-        return preamble, self._attempt(lambda: agreed(lambda: self._scpi.query(message))).split(";")[1:]
+        return preambles, self._attempt(lambda: agreed(lambda: self._scpi.query(message))).split(";")[1:]
 
-    def _planned(self) -> tuple[DigitizerSettings, Preamble, Window]:
-        if self._plan is None:
+    def _planned(self) -> tuple[Input, ...]:
+        if not self._plan:
             raise InstrumentError("the scope is not set up; call configure first")
         return self._plan
 
-    def _describe(self, preamble: Preamble, window: Window) -> Record:
-        return Record(
-            rate=float(f"{window.rate:.12g}"),
-            delay=round(window.delay, 15),
-            samples=window.samples,
-            scale=preamble.scale,
-            offset=preamble.offset,
-            clip=self._CLIP,
-            averages=int(self._planned()[0].averages),
-        )
-
     def record(self) -> Record:
-        settings, planned, window = self._planned()
-        preamble, knobs = self._look()
+        return self.records()[0]
+
+    def records(self) -> tuple[Record, ...]:
+        plan = self._planned()
+        preambles, knobs = self._look()
         for header, then, present in zip(self._knobs(), self._knobs_as_set, knobs, strict=False):
             if present != then:
                 raise changed(f"{header} (then {then}, now {present})")
-        if preamble.matches(planned):
-            return self._describe(planned, window)
-        lowered = replace(settings, rate=min(settings.rate, 1 / preamble.interval))
-        now = Window(lowered, preamble.origin, preamble.interval, preamble.points)
-        different = self._describe(preamble, now)
-        if not now.fits or different == self._describe(planned, window):
-            raise changed()
-        return different
+        return tuple(each.record_for(preamble) for each, preamble in zip(plan, preambles, strict=True))
 
     def _polls(self) -> Iterator[None]:
         """Paces a loop that waits for a trigger, and ends it with an error at the deadline."""
@@ -202,31 +236,23 @@ class Scope(Wired, Digitizer):
         )
 
     def acquire(self) -> NDArray[np.int16]:
-        return self._mean(self._attempt(self._shot) for _ in range(int(self._planned()[0].averages)))
+        return self.acquire_inputs()[0]
 
-    def _aligned(self, codes: NDArray[np.int16], origin: float) -> NDArray[np.int16]:
-        """The window's span, on the planned time base, of a record whose sample 0 was at `origin`."""
-        _, planned, window = self._planned()
-        late = (origin - planned.origin) / planned.interval
-        if abs(late) > 2:
-            raise changed()
-        return shifted(codes, window.span, late, self._CLIP)
+    def acquire_inputs(self) -> tuple[NDArray[np.int16], ...]:
+        plan = self._planned()
+        means = [Mean(each) for each in plan]
+        for _ in range(plan[0].record.averages):
+            for mean, codes in zip(means, self._attempt(self._shot), strict=True):
+                mean.add(codes)
+        return tuple(mean.ascan() for mean in means)
 
-    def _mean(self, shots: Iterable[NDArray[np.int16]]) -> NDArray[np.int16]:
-        """One A-scan, shape (samples,), from shots that each cover the window's span."""
-        window, (lowest, highest), count = self._planned()[2], self._CLIP, 0
-        total = np.zeros(window.span.stop - window.span.start, np.int32)
-        saturated = np.zeros(total.size, np.bool_)
-        for codes in shots:
-            count += 1
-            total += codes
-            saturated |= (codes <= lowest) | (codes >= highest)
-        return window.reduce(total.astype(np.float32) / np.float32(count), saturated, self._CLIP)
-
-
-def changed(what: str = "time base or range") -> ProtocolError:
-    """The error for a record that is no longer the planned one."""
-    return ProtocolError(f"the scope's {what} changed after it was set up; leave its knobs alone")
+    def _shot(self) -> list[NDArray[np.int16]]:
+        """Every input of one fresh record. It is tried again as a whole, so that they share their trigger."""
+        self._capture(force=False)
+        shot = [self._fetch(each) for each in self._plan]
+        if len(shot) > 1 and not self._holds_capture():
+            raise ProtocolError("the scope was started while its inputs were read; leave its keys alone")
+        return shot
 
 
 def stopped() -> NoReply:

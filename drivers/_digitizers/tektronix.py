@@ -14,7 +14,8 @@ from .._errors import InstrumentError, ProtocolError
 from .._io.scpi import number
 from .._io.wired import agreed, require_count
 from .._roles.digitizer import DigitizerSettings, Segmented, SegmentLimits, Segments
-from .scope import Preamble, Scope, changed, stopped
+from .scope import Scope, stopped
+from .scope_input import Input, Preamble, changed
 
 _FIELDS = ("NR_P", "XIN", "XZE", "PT_O", "YMU", "YOF", "YZE", "BYT_N", "BN_F", "BYT_O")
 _PREAMBLE = ";".join(f":WFMO:{field}?" for field in _FIELDS) + ";:ACQ:MOD?;:TRIG:A:MOD?"
@@ -86,6 +87,8 @@ class Tektronix(Scope, Segmented):
     _NAME = "the Tektronix scope"
     _CLIP = (-32000, 32000)  # the edges of the screen, five divisions from its middle
     _STOP = ":HEAD 0;:ACQ:STATE 0"
+    _SOURCE = ":DAT:SOU CH{}"
+    _INPUTS = r"(?:MSO|LPD)\d(\d)"
     _IDENTITY = (
         r"tektronix, *(MSO[456]|LPD6)\d[A-Z]*,",
         "a Tektronix 4, 5 or 6 Series MSO, as other families lack commands that this driver sends",
@@ -101,7 +104,6 @@ class Tektronix(Scope, Segmented):
 
     def _connect(self) -> None:
         super()._connect()
-        self._channel = f"CH{int(self._options.channel)}"
         self._framed = False  # whether FastFrame may be on
         # These answers may begin with their headers.
         answers = self._attempt(lambda: agreed(lambda: self._scpi.answers(":HEAD?;:ACQ:STATE?")))
@@ -121,18 +123,21 @@ class Tektronix(Scope, Segmented):
         return events if int(number(status)) & _ERROR_BITS else None
 
     def _prepare(self) -> None:
-        options, channel = self._options, self._channel
+        options = self._options
         self._attempt(lambda: self._scpi.query(f"{self._STOP};*OPC?"))
         self._apply("model", {":HOR:FAST:STATE": "0", ":ACQ:MOD": "SAM"})
         self._apply("model", {":ACQ:STOPA": "SEQ", ":ACQ:SEQ:NUMSEQ": "1"})
-        self._apply("channel", {f":SEL:{channel}": "1", f":{channel}:POS": "0", f":{channel}:OFFS": "0"})
+        for each, key in self._recorded.items():
+            channel = f"CH{each}"
+            self._apply(key, {f":SEL:{channel}": "1", f":{channel}:POS": "0", f":{channel}:OFFS": "0"})
         source, level = self._trigger()
         slope = "RIS" if options.trigger_slope == "rising" else "FALL"
         edge = {":TRIG:A:TYP": "EDGE", ":TRIG:A:EDGE:SOU": source, ":TRIG:A:EDGE:SLO": slope}
         self._apply("trigger", edge | {":TRIG:A:MOD": "NORM"})
         self._apply("trigger_level", {level: f"{options.trigger_level:.6E}"})
         self._apply("model", {":HOR:MOD": "MAN", ":HOR:DEL:MOD": "1"})
-        self._apply("model", {":DAT:SOU": channel, ":DAT:ENC": "SRI", ":DAT:WID": "2", ":DAT:STAR": "1"})
+        first = f"CH{next(iter(self._recorded))}"
+        self._apply("model", {":DAT:SOU": first, ":DAT:ENC": "SRI", ":DAT:WID": "2", ":DAT:STAR": "1"})
 
     def _trigger(self) -> tuple[str, str]:
         """The trigger's source, and the header of its level."""
@@ -143,10 +148,13 @@ class Tektronix(Scope, Segmented):
 
     def _knobs(self) -> list[str]:
         trigger = [":TRIG:A:TYP", ":TRIG:A:EDGE:SOU", ":TRIG:A:EDGE:SLO", self._trigger()[1]]
-        return trigger + [f":{self._channel}:{key}" for key in ("COUP", "TER", "BAN", "INV")]
+        keys = ("COUP", "TER", "BAN", "INV")
+        return trigger + [f":CH{source}:{key}" for source in self._recorded for key in keys]
 
-    def _frame(self, settings: DigitizerSettings, volts: float, seconds: float) -> None:
-        self._apply("range", {f":{self._channel}:SCA": f"{volts / 10:.6E}"})
+    def _vertical(self, source: int, volts: float) -> dict[str, str]:
+        return {f":CH{source}:SCA": f"{volts / 10:.6E}"}
+
+    def _frame(self, settings: DigitizerSettings, seconds: float) -> None:
         wanted = max(min(_OVERSAMPLING * settings.rate, _FAST), settings.rate)
         self._apply("rate", {":HOR:MOD:SAMPLER": f"{wanted:.6E}"})
         (rate,) = self._attempt(lambda: agreed(lambda: self._numbers(":HOR:MOD:SAMPLER?")))
@@ -155,12 +163,11 @@ class Tektronix(Scope, Segmented):
         self._apply("duration", {":HOR:RECO": str(points), ":DAT:STOP": str(2 * points)})
         self._apply("delay", {":HOR:DEL:TIM": f"{settings.delay + settings.duration / 2:.9E}"})
 
-    def _form(self) -> _Form:
-        return _parse(self._scpi.answers(_PREAMBLE))
+    def _form(self, source: int) -> _Form:
+        return _parse(self._scpi.answers(self._choosing(source) + _PREAMBLE))
 
-    def _probe(self) -> Preamble:
-        self._capture(force=True)
-        return agreed(lambda: self._form().preamble)
+    def _preamble(self, source: int) -> Preamble:
+        return self._form(source).preamble
 
     def _capture(self, *, force: bool) -> None:
         """Start a sequence, which zeroes the count of records, and return when it has taken one."""
@@ -173,28 +180,34 @@ class Tektronix(Scope, Segmented):
         if not taken:
             raise stopped()
 
-    def _shot(self) -> NDArray[np.int16]:
-        self._capture(force=False)
-        return self._curves(":CURV?")[0]
+    def _holds_capture(self) -> bool:
+        running, taken = self._numbers(_PROGRESS)
+        return bool(taken and not running)
 
-    def _curves(self, message: str, remainders: list[float] | None = None) -> list[NDArray[np.int16]]:
+    def _fetch(self, source: Input) -> NDArray[np.int16]:
+        return self._curves(source, ":CURV?")[0]
+
+    def _curves(
+        self, source: Input, message: str, remainders: list[float] | None = None
+    ) -> list[NDArray[np.int16]]:
         """The window's span of the one shot, or of frames with these `remainders`, if it is as planned."""
-        planned = self._planned()[1]
-        form = self._form()
+        planned = source.preamble
+        form = self._form(source.number)
         if not form.preamble.matches(planned):
             raise changed()
         remainders = remainders or [form.remainder]
         data = self._scpi.blocks(message, 2 * planned.points, len(remainders))
         frames = np.frombuffer(data, "<i2").reshape(len(remainders), -1)
         origins = (form.start + remainder for remainder in remainders)
-        return [self._aligned(frame, origin) for frame, origin in zip(frames, origins, strict=True)]
+        return [source.aligned(frame, origin) for frame, origin in zip(frames, origins, strict=True)]
 
     def segment_limits(self) -> SegmentLimits:
-        _, planned, window = self._planned()
+        planned = self._planned()[0].preamble
+        samples = sum(each.record.samples for each in self._planned())
         (most,) = self._attempt(lambda: agreed(lambda: self._numbers(":HOR:FAST:MAXFR?")))
         busy = planned.points * planned.interval + max(0.0, planned.origin)
         # The time to re-arm is not in the command reference, so the rate leaves plenty.
-        return SegmentLimits(count=min(most, _HELD // (2 * window.samples)), rate=1 / (2 * busy + 50e-6))
+        return SegmentLimits(count=min(most, _HELD // (2 * samples)), rate=1 / (2 * busy + 50e-6))
 
     def arm(self, count: int) -> None:
         require_count("count", count, 1, self.segment_limits().count)
@@ -231,19 +244,25 @@ class Tektronix(Scope, Segmented):
 
     def read_segments(self, *, needed: range | None = None) -> Segments:
         self._require_armed()
-        _, planned, window = self._planned()
+        plan = self._planned()
         _, count = self._attempt(lambda: agreed(lambda: self._numbers(f"{self._STOP};*OPC?;{_FRAMES}")))
         if count < 1:
-            return Segments(samples=np.empty((0, window.samples), np.int16), times=np.empty(0))
+            first, *others = (np.empty((0, each.record.samples), np.int16) for each in plan)
+            return Segments(samples=first, times=np.empty(0), others=tuple(others))
         times = self._attempt(lambda: _times(agreed(lambda: self._scpi.query(":HOR:FAST:TIMES:ALL?")), count))
         remainders = self._attempt(lambda: _remainders(agreed(lambda: self._scpi.query(_REMAINDERS)), count))
-        scans, most = [], max(1, _BLOCK // (2 * planned.points))
-        for first in range(0, count, most):
-            last = min(first + most, count)
+        first, *others = (self._frames(each, remainders) for each in plan)
+        return Segments(samples=first, times=times, others=tuple(others))
+
+    def _frames(self, source: Input, remainders: list[float]) -> NDArray[np.int16]:
+        """The A-scans (frames, samples) of one input."""
+        scans, most = [], max(1, _BLOCK // (2 * source.preamble.points))
+        for first in range(0, len(remainders), most):
+            last = min(first + most, len(remainders))
             message = f":DAT:FRAMESTAR {first + 1};:DAT:FRAMESTOP {last};:CURV?"
-            frames = self._attempt(partial(self._curves, message, remainders[first:last]))
-            scans += [self._mean([frame]) for frame in frames]
-        return Segments(samples=np.array(scans), times=times)
+            frames = self._attempt(partial(self._curves, source, message, remainders[first:last]))
+            scans += [source.reduced(frame) for frame in frames]
+        return np.array(scans)
 
     def disarm(self) -> None:
         if self._framed:

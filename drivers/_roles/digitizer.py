@@ -1,6 +1,7 @@
 """The role of a digitizer, and its capabilities."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -72,10 +73,12 @@ class Segments:
     Attributes:
         samples: Shape (firings, samples), never averaged, and otherwise as the digitizer's `Record` says.
         times: Seconds after the first firing, shape (firings,); None if the unit has no time tags.
+        others: The same firings on each further input of `SeveralInputs`, in their order.
     """
 
     samples: NDArray[np.int16]
     times: NDArray[np.float64] | None
+    others: tuple[NDArray[np.int16], ...] = ()
 
 
 class Digitizer(Instrument):
@@ -124,6 +127,54 @@ class Digitizer(Instrument):
 
     def disarm(self) -> None:
         """Drop any capture and go back to single records. It works even when cancelled, or never armed."""
+
+
+class SeveralInputs(Digitizer, metaclass=Capability):
+    """A digitizer that records several inputs from one trigger.
+
+    After `configure_inputs`, the role's `record` and `acquire` give the first of them.
+
+    Attributes:
+        inputs: How many the connected unit has. They are numbered from 1.
+    """
+
+    _SIGN = "configure_inputs"
+
+    inputs: int
+
+    @abstractmethod
+    def configure_inputs(self, settings: Mapping[int, DigitizerSettings]) -> tuple[Record, ...]:
+        """Set up the recording of some inputs, in place of `configure`.
+
+        Args:
+            settings: What is wanted of each input, by its number. All have one `rate` and `averages`.
+
+        Returns:
+            What is really used for each, in the order of `settings`.
+
+        Raises:
+            SettingError: The unit cannot meet a setting. The key is like "inputs[3]" if it cannot record
+                that input, like "inputs[3].range" for one input's setting, and like "rate" for a shared one.
+        """
+
+    @abstractmethod
+    def records(self) -> tuple[Record, ...]:
+        """Read the recording parameters of every input back from the instrument.
+
+        Returns:
+            What `configure_inputs` gave, unless the unit has changed since.
+        """
+
+    @abstractmethod
+    def acquire_inputs(self) -> tuple[NDArray[np.int16], ...]:
+        """Take one averaged A-scan on every input, from the same firings, all after this call began.
+
+        Returns:
+            The codes of each input, shape (samples,).
+
+        Raises:
+            InstrumentTimeout: No trigger came.
+        """
 
 
 class Segmented(Digitizer, metaclass=Capability):

@@ -64,9 +64,9 @@ def choice(*keywords: str) -> Setting:
 
 
 def switch(default: int) -> Setting:
-    """On or off, held as 1 or 0."""
+    """On or off, held as 1 or 0. It takes back its own answers, which have a sign."""
     words = choice("0", "OFF", "1", "ON")
-    return Setting(default, lambda text: int(words.parse(text) in ("1", "ON")))
+    return Setting(default, lambda text: int(words.parse(text.removeprefix("+")) in ("1", "ON")))
 
 
 def ranged(default: float, lowest: float, highest: float, digits: int = 15) -> Setting:

@@ -121,7 +121,7 @@ def test_an_infiniivision_record_that_starts_between_two_planned_samples_is_move
         record = new_record(values, firing, memory, averages)
         origin = record.origin + 0.7 * record.interval
         volts = simulator._tank._trace(firing, origin, record.interval, record.points, 1)
-        return replace(record, origin=origin, volts=lambda: volts)
+        return replace(record, origin=origin, volts=lambda number: volts)
 
     monkeypatch.setattr(simulator, "_new_record", late)
     assert np.abs(scope.acquire() - before).max() < 0.08 * np.abs(before).max()

@@ -18,6 +18,7 @@ from ..._serving.scpi import (
 )
 from ..._tank.state import Tank
 from .infiniivision_record import Record, Transfer
+from .inputs import Cables, Inputs
 
 _CHANNELS = [f"CHANnel{number}" for number in range(1, 5)]
 _RATES = [step * 10.0**power for power in range(9, -1, -1) for step in (5, 4, 2.5, 2, 1.25, 1)][3:]
@@ -65,6 +66,7 @@ class InfiniiVision(ScpiSimulator):
 
     Args:
         channel: The input that the receiver is plugged into.
+        inputs: In its place, the tank's signal on each of several inputs, by number.
         trigger: The input that the pulser's sync is plugged into: "external" or such as "channel2".
         arming: Seconds from `:SINGle` until a trigger is accepted.
         terminator: Whether a line feed follows a binary block.
@@ -75,16 +77,23 @@ class InfiniiVision(ScpiSimulator):
     _stuck: bool  # whether a query about the record waits for a trigger
 
     def __init__(
-        self, tank: Tank, channel: int, trigger: str, memory: int, arming: float, terminator: bool
+        self,
+        tank: Tank,
+        channel: int,
+        inputs: Cables | None,
+        trigger: str,
+        memory: int,
+        arming: float,
+        terminator: bool,
     ) -> None:
         super().__init__(tank)
-        require("channel", channel, least=1, most=4)
         require("memory", memory, "points", least=1000, most=8e6)
         require("arming", arming, "s", least=0)
-        inputs = {name.lower(): short(name) for name in (*_CHANNELS, "EXTernal")}
-        if trigger not in inputs:
-            raise ValueError(f"trigger must be one of {', '.join(inputs)}, not {trigger!r}")
-        self._signal, self._sync = f"CHAN{channel}", inputs[trigger]
+        sources = {name.lower(): short(name) for name in (*_CHANNELS, "EXTernal")}
+        if trigger not in sources:
+            raise ValueError(f"trigger must be one of {', '.join(sources)}, not {trigger!r}")
+        self._inputs = Inputs(tank, len(_CHANNELS), channel, inputs, trigger)
+        self._sync = sources[trigger]
         self._memory, self._arming, self._terminator = memory, arming, terminator
         self._settings = _SETTINGS
         self._commands |= {
@@ -248,13 +257,16 @@ class InfiniiVision(ScpiSimulator):
 
     def _new_record(self, values: dict[str, Any], firing: Any, memory: int, averages: int) -> Record:
         span = values[":TIMebase:RANGe"]
+        in_use = {number for number in self._inputs.signals if values[f":CHANnel{number}:DISPlay"]}
+        if in_use >= {1, 2} or in_use >= {3, 4}:  # a pair of inputs shares its memory
+            memory //= 2
         interval = 1 / next(rate for rate in _RATES if rate * span <= memory + 1e-6)
         left = (
             values[":TIMebase:POSition"]
             - span * {"LEFT": 0.1, "CENT": 0.5, "RIGH": 0.9}[values[":TIMebase:REFerence"]]
         )
         origin, points = round(left / interval) * interval, round(span / interval)
-        volts = partial(self._tank._trace, firing, origin, interval, points, averages)
+        volts = partial(self._inputs.volts, firing, origin, interval, points, averages)
         return Record(origin, interval, points, averages, values, cache(volts))
 
     def _transfer(self) -> Transfer:
@@ -277,4 +289,4 @@ class InfiniiVision(ScpiSimulator):
     def _codes(self) -> bytes:
         if self._mode == "run":
             self._refresh()
-        return self._transfer().data(self._signal)
+        return self._transfer().data()

@@ -15,14 +15,14 @@ _FORMATS = {"BYTE": 0, "WORD": 1, "ASC": 4}
 
 @dataclass(frozen=True)
 class Record:
-    """One acquisition, with the settings it was taken under. The volts are worked out when first read."""
+    """One acquisition, with the settings it was taken under. An input's volts are worked out when read."""
 
     origin: float
     interval: float
     points: int
     averages: int
     values: dict[str, Any]
-    volts: Callable[[], NDArray[np.float32]]
+    volts: Callable[[int], NDArray[np.float32]]
 
 
 class Transfer:
@@ -53,11 +53,10 @@ class Transfer:
         ]
         return ",".join(map(show, fields))
 
-    def data(self, signal: str) -> bytes:
-        """The body of the block. Only the channel `signal` has anything on it."""
+    def data(self) -> bytes:
+        """The body of the block."""
         values = self._values
-        plugged = values[":WAVeform:SOURce"] == signal
-        volts = self._record.volts()[:: self._step] if plugged else np.zeros(self.points, np.float32)
+        volts = self._record.volts(int(values[":WAVeform:SOURce"][-1]))[:: self._step]
         gain = -self._channel("PROBe") if self._channel("INVert") else self._channel("PROBe")
         step = self._channel("RANGe") / 256
         offset = self._channel("OFFSet")

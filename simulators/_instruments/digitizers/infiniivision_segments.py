@@ -1,6 +1,7 @@
 """The segmented memory of the InfiniiVision oscilloscope."""
 
 import math
+from collections import Counter
 from typing import Any
 
 from ..._physics.bounds import require
@@ -9,6 +10,7 @@ from ..._tank.capture import Capture, Shot
 from ..._tank.state import Tank
 from .infiniivision import InfiniiVision
 from .infiniivision_record import Record, Transfer
+from .inputs import Cables
 
 _COUNT, _INDEX, _ALL = ":ACQuire:SEGMented:COUNt", ":ACQuire:SEGMented:INDex", ":WAVeform:SEGMented:ALL"
 _SHARED = 4_000_000  # points that the segments share
@@ -27,6 +29,7 @@ class SegmentedInfiniiVision(InfiniiVision):
         tank: Tank,
         *,
         channel: int = 1,
+        inputs: Cables | None = None,
         trigger: str = "external",
         memory: int = 16000,
         arming: float = 0.002,
@@ -34,7 +37,7 @@ class SegmentedInfiniiVision(InfiniiVision):
         segments: int = 1000,
         rearm: float = 20e-6,
     ) -> None:
-        super().__init__(tank, channel, trigger, memory, arming, terminator)
+        super().__init__(tank, channel, inputs, trigger, memory, arming, terminator)
         require("segments", segments, least=0, most=1000)
         require("rearm", rearm, "s", least=0)
         self._rearm = rearm
@@ -42,7 +45,7 @@ class SegmentedInfiniiVision(InfiniiVision):
         self._forced: list[Shot] = []
         self._taken_with: dict[str, Any] = {}
         self._records: dict[float, Record] = {}
-        self._worked_out = 0
+        self._worked_out: Counter[int] = Counter()  # segments, by input
         if segments:
             self._settings = self._settings | {
                 ":ACQuire:MODE": choice("RTIMe", "SEGMented"),
@@ -64,7 +67,7 @@ class SegmentedInfiniiVision(InfiniiVision):
             self._catching.stop()
             self._latches |= {"triggered"} if self._mode != "stop" and self._shots() else set()
         if mode != "stop":
-            self._catching, self._forced, self._records, self._worked_out = None, [], {}, 0
+            self._catching, self._forced, self._records, self._worked_out = None, [], {}, Counter()
         if not (self._segmented and mode in ("single", "digitize")):
             super()._begin(mode)
             return
@@ -122,9 +125,10 @@ class SegmentedInfiniiVision(InfiniiVision):
         """A block of all segments is worked out over many turns, so that other instruments carry on."""
         command = self._queue[0]
         if self._values.get(_ALL) and self._segmented and command and command[0].endswith(":DATA?"):
-            for shot in self._shots()[self._worked_out :][:1]:
-                self._record_of(shot).volts()
-                self._worked_out += 1
+            source = int(self._values[":WAVeform:SOURce"][-1])
+            for shot in self._shots()[self._worked_out[source] :][:1]:
+                self._record_of(shot).volts(source)
+                self._worked_out[source] += 1
                 return True
         return super()._blocked()
 
@@ -138,5 +142,5 @@ class SegmentedInfiniiVision(InfiniiVision):
 
     def _codes(self) -> bytes:
         if self._segmented and self._catching and self._values[_ALL]:
-            return b"".join(self._transfer_of(shot).data(self._signal) for shot in self._shots())
+            return b"".join(self._transfer_of(shot).data() for shot in self._shots())
         return super()._codes()

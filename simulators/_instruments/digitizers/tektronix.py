@@ -8,6 +8,7 @@ from ..._physics.bounds import require
 from ..._serving.scpi import ScpiError, ScpiSimulator, Setting, choice, ranged, short, switch
 from ..._tank.capture import Capture, Shot
 from ..._tank.state import Tank
+from .inputs import Cables, Inputs
 from .tektronix_record import FAST, LENGTH, RATE, Record
 
 _CHANNELS = [f"CH{number}" for number in range(1, 5)]
@@ -73,6 +74,7 @@ class Tektronix(ScpiSimulator):
 
     Args:
         channel: The input that the receiver is plugged into.
+        inputs: In its place, the tank's signal on each of several inputs, by number.
         trigger: The input that the pulser's sync is plugged into: "external" or such as "channel2".
         memory: The points that FastFrame shares out.
         arming: Seconds from the start of a sequence until a trigger is accepted.
@@ -85,18 +87,21 @@ class Tektronix(ScpiSimulator):
         tank: Tank,
         *,
         channel: int = 1,
+        inputs: Cables | None = None,
         trigger: str = "channel2",
         memory: int = 62_500_000,
         arming: float = 0.002,
     ) -> None:
         super().__init__(tank)
-        require("channel", channel, least=1, most=4)
         require("memory", memory, "points", least=1000)
         require("arming", arming, "s", least=0)
-        inputs = {f"channel{name[-1]}": name for name in _CHANNELS} | {"external": "AUX"}
-        if trigger not in inputs:
-            raise ValueError(f"trigger must be one of {', '.join(inputs)}, not {trigger!r}")
-        self._signal, self._sync, self._memory, self._arming = f"CH{channel}", inputs[trigger], memory, arming
+        sources = {f"channel{name[-1]}": name for name in _CHANNELS} | {"external": "AUX"}
+        if trigger not in sources:
+            raise ValueError(f"trigger must be one of {', '.join(sources)}, not {trigger!r}")
+        self._inputs = Inputs(tank, len(_CHANNELS), channel, inputs, trigger)
+        self._sync = sources[trigger]
+        self._memory = memory
+        self._arming = arming
         self._frames: Capture | None = None
         self._settings = _SETTINGS
         self._commands |= {
@@ -241,7 +246,7 @@ class Tektronix(ScpiSimulator):
         self._running, self._taken = False, 1
 
     def _store(self, shots: list[Shot]) -> None:
-        self._record = Record(self._tank, self._values, shots, self._random)
+        self._record = Record(self._inputs, self._values, shots, self._random)
 
     def _field(self, name: str, argument: str) -> Any:
         return self._record.preamble(self._values)[name]
@@ -257,4 +262,4 @@ class Tektronix(ScpiSimulator):
     def _curve(self) -> bytes:
         if self._running and not self._sequence:
             self._store([Shot(0.0, self._tank._firing(self._clock.now() if self._wired() else None))])
-        return self._record.curve(self._values, self._signal)
+        return self._record.curve(self._values)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._serving.scpi import ScpiError
 from ..._tank.capture import Shot
-from ..._tank.state import Tank
+from .inputs import Inputs
 
 LENGTH, RATE, FAST = ":HORizontal:RECOrdlength", ":HORizontal:MODe:SAMPLERate", ":HORizontal:FASTframe:STATE"
 _CODES = {1: 25, 2: 6400}  # per division, by bytes per sample
@@ -22,7 +22,7 @@ class Record:
     The sample clock runs free, so each trigger falls somewhere else between two samples.
     """
 
-    def __init__(self, tank: Tank, taken: dict[str, Any], shots: list[Shot], random: Random) -> None:
+    def __init__(self, inputs: Inputs, taken: dict[str, Any], shots: list[Shot], random: Random) -> None:
         self._taken, self._shots = dict(taken), shots
         points, rate = taken[LENGTH], taken[RATE]
         if taken[":HORizontal:DELay:MODe"]:  # the sample after the trigger, which may lie outside the record
@@ -31,7 +31,7 @@ class Record:
             self._trigger = round(points * taken[":HORizontal:POSition"] / 100)
         self._remainders = [random.random() / rate for _ in shots]
         self._frames = [
-            cache(partial(tank._trace, shot.firing, remainder - self._trigger / rate, 1 / rate, points, 1))
+            cache(partial(inputs.volts, shot.firing, remainder - self._trigger / rate, 1 / rate, points, 1))
             for shot, remainder in zip(shots, self._remainders, strict=True)
         ]
 
@@ -66,18 +66,19 @@ class Record:
             "YZEro": offset - position * scale - unsigned * 256**width / 2 * step,
         }
 
-    def curve(self, values: dict[str, Any], signal: str) -> bytes:
-        """A block for each chosen frame, joined by ";". Only the channel `signal` has anything on it."""
+    def curve(self, values: dict[str, Any]) -> bytes:
+        """A block for each chosen frame, joined by ";"."""
+        source = values[":DATa:SOUrce"]
         form, part, frames = self.preamble(values), self._part(values), self._frames
         first = min(values[":DATa:FRAMESTARt"], len(frames))
         order, sign = "<" if form["BYT_Or"] == "LSB" else ">", "u" if form["BN_Fmt"] == "RP" else "i"
         kind = np.dtype(f"{order}{sign}{form['BYT_Nr']}")
         step = 16 if kind.itemsize == 2 else 1
         limits = np.iinfo(kind)
-        gain = -1 if self._taken[f":{signal}:INVert"] else 1
+        gain = -1 if self._taken[f":{source}:INVert"] else 1
         blocks = []
         for frame in frames[first - 1 : max(first, values[":DATa:FRAMESTOP"])]:
-            volts = frame()[part] * (gain if values[":DATa:SOUrce"] == signal else 0)
+            volts = frame(int(source[-1]))[part] * gain
             codes = step * np.rint((volts - form["YZEro"]) / (form["YMUlt"] * step))
             data = codes.clip(limits.min, limits.max + 1 - step).astype(kind).tobytes()
             blocks.append(b"#%d%d" % (len(str(len(data))), len(data)) + data)

@@ -1,0 +1,50 @@
+"""What is plugged into the inputs of a digitizer."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._physics.bounds import require
+from ..._physics.electronics import Excitation
+from ..._tank.state import Tank
+
+Cables = Mapping[int, str] | Mapping[str, str]  # set-up files give the numbers as text
+
+
+class Inputs:
+    """`count` inputs, from 1. The echo is on `channel`, unless `cables` names the tank's signal on each."""
+
+    def __init__(self, tank: Tank, count: int, channel: int, cables: Cables | None, trigger: str) -> None:
+        require("channel", channel, least=1, most=count)
+        self._tank = tank
+        self.signals = {int(channel): "echo"} if cables is None else _checked(tank, count, cables, trigger)
+
+    def volts(
+        self,
+        firing: tuple[Sequence[float], Excitation],
+        start: float,
+        interval: float,
+        samples: int,
+        averages: int,
+        number: int,
+    ) -> NDArray[np.float32]:
+        """Those at the input `number`, shape (samples,). One with no cable is silent."""
+        if number not in self.signals:
+            return np.zeros(samples, np.float32)
+        return self._tank._trace(firing, start, interval, samples, averages)
+
+
+def _checked(tank: Tank, count: int, cables: Cables, trigger: str) -> dict[int, str]:
+    if not isinstance(cables, Mapping):
+        raise ValueError('inputs must give the signal on each input, like { 1 = "echo" }')
+    signals = {}
+    for number, signal in cables.items():
+        if str(number) not in map(str, range(1, count + 1)):
+            raise ValueError(f"inputs: the simulator has no input {number}; it has 1 to {count}")
+        if trigger == f"channel{number}":
+            raise ValueError(f"inputs: input {number} has the pulser's sync on it")
+        if signal not in ("echo",):
+            raise ValueError(f"inputs: the tank has no signal {signal!r}; it has echo")
+        signals[int(number)] = signal
+    return signals
