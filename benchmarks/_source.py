@@ -10,7 +10,9 @@ import numpy as np
 from echotank.imaging import Timebase
 from echotank.instrument import Line, Recording, RunOptions, ScanInfo
 from echotank.instrument._acquire.session import Session
-from echotank.instrument._recording import Coding, Raster, Steps
+from echotank.instrument._scan.axes import Steps
+from echotank.instrument._scan.channels import Coding
+from echotank.instrument._scan.path import ScanPath
 from echotank.instrument._scanfile import SCAN_NAME, ScanWriter, create_scan_file
 from echotank.instrument._setup import setup_from_tables
 
@@ -23,7 +25,7 @@ class Plate(Recording):
     def __init__(self, tables: dict[str, Any], lines: int, points: int, timebase: Timebase) -> None:
         self.info = info = ScanInfo(
             setup=setup_from_tables(tables, "the benchmark"),
-            raster=Raster(
+            raster=ScanPath(
                 points=Steps(0.0, 0.5e-3, points), lines=Steps(0.0, 0.5e-3, lines), serpentine=True
             ),
             timebase=timebase,

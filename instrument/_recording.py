@@ -19,15 +19,13 @@ from echotank.imaging import Pairs, PlaneWaves, Reference, Timebase
 
 from ._errors import FileError
 from ._scan.axes import Steps
-from ._scan.channels import SAMPLE_TYPES, Channel, Coding  # noqa: F401
-from ._scan.layouts import Frames, Kind, Layout, RasterLines, Shots, shots_of  # noqa: F401
-from ._scan.path import MOST_LINES, MOST_POINTS, STATIONARY, ScanPath  # noqa: F401
+from ._scan.channels import Channel, Coding
+from ._scan.layouts import Frames, Kind, Layout, RasterLines, Shots
+from ._scan.path import MOST_LINES, ScanPath
 from ._setup import Setup
 from ._setup.fields import unknown
 
-AXES = ("x", "y", "z")
 MOST_LINE_BYTES = 2**30
-Raster = ScanPath
 
 
 def software() -> str:

@@ -9,8 +9,8 @@ from ._depths import depth_origin
 from ._folder import IMAGE_NAME
 from ._formats import Override, open_recording
 from ._imagefile import is_image_file
-from ._recording import ScanInfo, Steps
-from ._scan.axes import TANK_AXES
+from ._recording import ScanInfo
+from ._scan.axes import TANK_AXES, Steps
 from ._scan.layouts import LAYOUTS
 from ._scanfile import SCAN_NAME
 from ._setup import tables_of

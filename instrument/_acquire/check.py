@@ -12,7 +12,9 @@ from echotank import drivers, imaging
 from .._checks import check_settings
 from .._errors import EchotankError
 from .._focus.checks import rehearse_imaging
-from .._recording import STATIONARY, Coding, ScanInfo
+from .._recording import ScanInfo
+from .._scan.channels import Coding
+from .._scan.path import STATIONARY
 from .._setup import Setup, load_setup
 from .._setup.rig import AxesSection, Connection, DigitizerSection, PulserSection
 from .contract import Breach, Clause, array_clauses, digitizer_clauses, pulser_clauses

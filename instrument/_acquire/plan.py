@@ -7,7 +7,9 @@ from typing import Any
 from echotank.drivers import AxisInfo
 
 from .._errors import ScanError
-from .._recording import Raster, ScanInfo, Steps
+from .._recording import ScanInfo
+from .._scan.axes import Steps
+from .._scan.path import ScanPath
 from .._setup import Setup, setup_error
 from .._setup.job import ScanSection
 from .rig import Rig, rig_section
@@ -31,7 +33,7 @@ def _steps(span: tuple[float, float], step: float | None) -> Steps:
     return Steps(start, math.copysign(step, end - start), math.floor(abs(end - start) / step + 1e-6) + 1)
 
 
-def plan_sources(setup: Setup, raster: Raster) -> Steps | None:
+def plan_sources(setup: Setup, raster: ScanPath) -> Steps | None:
     """Where a pitch-catch scan fires from; None for any other scan."""
     scan, rig = scan_section(setup), rig_section(setup)
     if scan.frames > 1 and (rig.array is None or raster.points.count * raster.lines.count > 1):
@@ -49,7 +51,7 @@ def plan_sources(setup: Setup, raster: Raster) -> Steps | None:
     return _steps(scan.source, scan.source_step)
 
 
-def plan_raster(setup: Setup, here: Mapping[str, float]) -> Raster:
+def plan_raster(setup: Setup, here: Mapping[str, float]) -> ScanPath:
     """The raster that ``[scan]`` describes. An axis that it leaves out stays ``here``."""
     scan, fitted = scan_section(setup), rig_section(setup).axis_names()
     if getattr(scan, scan.line_axis) is None and not rig_section(setup).array:
@@ -66,7 +68,7 @@ def plan_raster(setup: Setup, here: Mapping[str, float]) -> Raster:
 
     along = scan.line_axis
     try:
-        return Raster(
+        return ScanPath(
             points=steps(along, scan.step),
             lines=steps("y" if along == "x" else "x", scan.line_step or scan.step),
             along=along,
@@ -88,7 +90,7 @@ def check_placed(rig: Rig) -> None:
                 raise setup_error(rig.setup, f"scan.{axis}", f"is missing; {remedy}")
 
 
-def check_path(rig: Rig, raster: Raster) -> None:
+def check_path(rig: Rig, raster: ScanPath) -> None:
     """Refuse a raster that leaves the limits, run-up included, or that the rig cannot follow."""
     setup, info = rig.setup, rig.scanner.info
     scan = scan_section(setup)

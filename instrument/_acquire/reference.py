@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 from echotank import imaging
 
 from .._errors import ScanError
-from .._recording import STATIONARY, Line, Raster, ScanInfo, Steps
+from .._recording import Line, ScanInfo
+from .._scan.axes import Steps
+from .._scan.path import STATIONARY, ScanPath
 from .._scanfile import ScanWriter, create_scan_file
 from .rig import Rig
 
@@ -30,7 +32,7 @@ def store_reference(path: Path, rig: Rig, traces: NDArray[np.int16]) -> None:
         imaging.reference_echo(traces, rig.timebase)
     except ValueError as error:
         raise ScanError(f"there is no reference echo to capture: {error}") from error
-    raster = Raster(points=Steps(0.0, 1e-6, len(traces)), lines=Steps(0.0, 1e-6, 1))
+    raster = ScanPath(points=Steps(0.0, 1e-6, len(traces)), lines=Steps(0.0, 1e-6, 1))
     info = ScanInfo(setup=rig.setup, raster=raster, timebase=rig.timebase, coding=rig.coding)
     create_scan_file(path, dataclasses.replace(info, instruments=rig.read_back()))
     with ScanWriter(path) as writer:

@@ -12,7 +12,7 @@ from echotank import drivers
 from echotank.imaging import Timebase
 
 from .._errors import ScanError
-from .._recording import Coding
+from .._scan.channels import Coding
 from .._setup import Setup, setup_error
 from .._setup.fields import unknown
 from .._setup.rig import Connection, RigSection

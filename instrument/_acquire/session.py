@@ -17,7 +17,8 @@ from echotank.imaging import Timebase
 
 from .._errors import EchotankError, ScanError, ScanStopped, StreamError
 from .._folder import serving
-from .._recording import Coding, Line, Recording
+from .._recording import Line, Recording
+from .._scan.channels import Coding
 from .._signals import interruptible
 from .._stream.access import read_key, split_address
 from .._stream.feed import Feed, line_message

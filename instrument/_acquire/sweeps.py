@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from echotank import drivers
 
 from .._errors import ScanError, SetupError
-from .._recording import Raster
+from .._scan.path import ScanPath
 from .._setup import setup_error
 from .._setup.job import ScanSection
 from .._units import format_quantity
@@ -43,7 +43,7 @@ class Stretch:
 class SweepPlan:
     """Firings come every ``spacing`` metres, or where that is None, ``prf`` times a second."""
 
-    raster: Raster
+    raster: ScanPath
     scan: ScanSection
     axis: drivers.AxisInfo
     fix_interval: float
@@ -116,7 +116,7 @@ def pulse_echo(rig: Rig) -> PulseEcho:
     return rig.front
 
 
-def plan_sweeps(rig: Rig, raster: Raster) -> SweepPlan | None:
+def plan_sweeps(rig: Rig, raster: ScanPath) -> SweepPlan | None:
     """The plan, or None for a stepped scan. Raises SetupError if the rig cannot follow it; nothing moves."""
     setup, scan = rig.setup, rig.setup.scan
     if scan is None or scan.mode == "stepped":

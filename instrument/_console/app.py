@@ -15,7 +15,7 @@ from echotank.imaging import Timebase
 
 from .._errors import EchotankError, FileError
 from .._files import replacing
-from .._focus.offline import Override
+from .._formats import Override
 from .._setup import Setup
 from .._system.display import missing_libraries
 from .._system.terminal import ending_signals

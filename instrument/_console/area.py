@@ -8,8 +8,8 @@ from typing import Any
 
 from PySide6 import QtWidgets
 
-from .._recording import MOST_LINES
 from .._scan.layouts import LAYOUTS
+from .._scan.path import MOST_LINES
 from .._units import format_quantity
 from .motion import POSITIONS
 from .remote import Remote

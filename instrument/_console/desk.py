@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import FileError
-from .._focus.offline import Override
 from .._folder import live_address
+from .._formats import Override
 from .._scanfile import SCAN_NAME
 from .._setup import Setup, load_setup
 from .._stream.access import read_key, split_address

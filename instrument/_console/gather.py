@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from echotank import imaging
 
-from .._recording import ScanInfo, shots_of
-from .._scan.layouts import Frames
+from .._recording import ScanInfo
+from .._scan.layouts import Frames, shots_of
 from .._stream.messages import Message
 from .lines import RawLine
 from .plane import Picture, Plane

@@ -15,8 +15,8 @@ from PySide6.QtCore import QStandardPaths
 
 from .._errors import StreamError
 from .._files import is_owned, owning
-from .._focus.offline import Override
 from .._folder import live_address
+from .._formats import Override
 from .._launch import launch
 from .._system.disk import scratch_folder
 from .link import Failed, Mailbox

@@ -9,7 +9,8 @@ from echotank import imaging
 
 from .._depths import FASTEST_LIQUID
 from .._formats.nde_setup import Json
-from .._recording import ScanInfo, Steps
+from .._recording import ScanInfo
+from .._scan.axes import Steps
 from .standard import Stack, element_size
 
 VERSION = "4.3.0"

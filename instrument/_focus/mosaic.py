@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._new_hdf5 import NewHdf5
-from .._recording import Raster
+from .._scan.path import ScanPath
 
 Axis = NDArray[np.float64]
 
@@ -21,7 +21,7 @@ class Mosaic:
     not grow with the scan. A frame lands on the pixel nearest to where it was really taken.
     """
 
-    def __init__(self, raster: Raster, x: Axis, y: Axis | None, depths: int, folder: Path | None) -> None:
+    def __init__(self, raster: ScanPath, x: Axis, y: Axis | None, depths: int, folder: Path | None) -> None:
         steps = {raster.along: raster.points, raster.across: raster.lines}
         self._own = {"y": np.zeros(1) if y is None else y, "x": x}
         self._pitch: dict[str, float] = {}

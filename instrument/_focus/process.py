@@ -8,6 +8,7 @@ from typing import Any
 
 from .._errors import FileError
 from .._folder import GATES_NAME, IMAGE_NAME, PICTURE_NAME
+from .._formats import Override
 from .._gatesfile import gates_file_of
 from .._imagefile import SavedImage, is_image_file
 from .._recording import Line, MissingRecording, Recording
@@ -16,7 +17,7 @@ from .._stream.access import Key
 from .._stream.subscription import Subscription
 from .canvas import Canvas
 from .in_force import scan_behind
-from .offline import Override, deliver, drawing, make_imager, open_with
+from .offline import deliver, drawing, make_imager, open_with
 from .service import ImageService
 from .workers import workers_at
 

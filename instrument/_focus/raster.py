@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from echotank import imaging
 
 from .._imagefile import SavedImage
-from .._recording import AXES, Line
+from .._recording import Line
 from .calibration import Calibrator
 from .imager import Imager, finite, pulse_delay
 from .parameters import arrival_timebase, focus_of, library_errors
@@ -111,7 +111,7 @@ class RasterImager(Imager):
         raster = self.info.raster
         downwards = raster.is_reversed(line.index) != (raster.points.step < 0)
         offset = self._offset if downwards and raster.serpentine else 0.0
-        actual = line.positions[:, AXES.index(raster.along)]
+        actual = line.positions[:, raster.columns.index(raster.along)]
         return imaging.grid_line(line.samples, actual, self._placement.along, offset=offset)
 
     def _gate(self, traces: NDArray[Any], index: int, point: int = 0, *, whole: bool = False) -> None:

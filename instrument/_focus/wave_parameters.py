@@ -7,7 +7,8 @@ import numpy as np
 
 from echotank import imaging
 
-from .._recording import Line, ScanInfo, shots_of
+from .._recording import Line, ScanInfo
+from .._scan.layouts import shots_of
 from .._setup import Setup, setup_error
 from .parameters import part_section
 

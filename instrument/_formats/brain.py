@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from echotank import imaging
 
-from .._recording import STATIONARY, Coding
+from .._scan.channels import Coding
+from .._scan.path import STATIONARY
 from .._setup.data import DataSection
 from .._setup.probe import MOST_ELEMENTS, probe_table
 from .composite import members_of

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from .._errors import FileError, SetupError
 from .._reading import finite_line, reading
-from .._recording import SAMPLE_TYPES, Line, Recording, ScanInfo
+from .._recording import Line, Recording, ScanInfo
+from .._scan.channels import SAMPLE_TYPES
 from .._setup import setup_from_tables
 from .._setup.data import DataSection
 from .._units import format_quantity

@@ -8,7 +8,9 @@ from numpy.typing import NDArray
 
 from echotank import imaging
 
-from .._recording import AXES, MOST_LINE_BYTES, Raster, Steps
+from .._recording import MOST_LINE_BYTES
+from .._scan.axes import Steps
+from .._scan.path import ScanPath
 from .._setup import setup_from_tables
 
 Doubles = NDArray[np.float64]
@@ -27,7 +29,7 @@ def flat_elements(heights: Doubles) -> str | None:
     return None
 
 
-def raster_through(places: Doubles) -> tuple[Raster, int, str | None]:
+def raster_through(places: Doubles) -> tuple[ScanPath, int, str | None]:
     """The raster that ``places`` (n, 3) follow in turn, the repeats at each, and why they follow none."""
     if not np.isfinite(places).all():
         raise ValueError("some of the probe's positions are not finite")
@@ -41,7 +43,7 @@ def raster_through(places: Doubles) -> tuple[Raster, int, str | None]:
     points = int(turns[0]) if turns.size and turns[0] > 1 and not (turns % turns[0]).any() else len(xy)
     name: Literal["x", "y"] = "y" if axis else "x"
     ends = along[0], along[points - 1]
-    raster = Raster(
+    raster = ScanPath(
         points=_steps(along[:points]),
         lines=_steps(across[::points]),
         along=name,
@@ -64,8 +66,8 @@ def _steps(values: Doubles) -> Steps:
     return Steps(float(values[0]), float(f"{step:.12g}") or ANY_STEP, len(values))
 
 
-def grid(x: Steps, y: Steps, along: Literal["x", "y"], **more: Any) -> Raster:
-    return Raster(points=(x, y)[AXES.index(along)], lines=(y, x)[AXES.index(along)], along=along, **more)
+def grid(x: Steps, y: Steps, along: Literal["x", "y"], **more: Any) -> ScanPath:
+    return ScanPath(points=(x, y)["xy".index(along)], lines=(y, x)["xy".index(along)], along=along, **more)
 
 
 def firing_of(

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from echotank import imaging
 
 from .._hdf5 import as_text, dataset_at, find, read_whole, walk
-from .._recording import MOST_LINE_BYTES, Coding, ScanInfo
+from .._recording import MOST_LINE_BYTES, ScanInfo
+from .._scan.channels import Coding
 from .._setup.data import DataSection
 from .foreign import ForeignRecording, chosen, foreign_info, sample_type
 from .geometry import Doubles, firing_of, raster_through, rearranged

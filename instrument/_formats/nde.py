@@ -13,7 +13,10 @@ from numpy.typing import NDArray
 from echotank import imaging
 
 from .._hdf5 import as_text, check_claim, dataset_at, find, read_whole
-from .._recording import MOST_LINE_BYTES, Coding, Raster, Steps
+from .._recording import MOST_LINE_BYTES
+from .._scan.axes import Steps
+from .._scan.channels import Coding
+from .._scan.path import ScanPath
 from .._setup.data import DataSection
 from . import nde_setup
 from .foreign import ForeignRecording, Reader, chosen, foreign_info, sample_type
@@ -30,7 +33,7 @@ def is_nde(file: h5py.File) -> bool:
     return any(find(file, name) is not None for name in (SETUP, "/Domain/Setup"))
 
 
-def line_key(raster: Raster, index: int, axes: str = "xy") -> tuple[tuple[int | slice, ...], slice]:
+def line_key(raster: ScanPath, index: int, axes: str = "xy") -> tuple[tuple[int | slice, ...], slice]:
     """Where a line lies in an array whose ``axes`` rise, and the slice that gives its points their order."""
     row = index if raster.lines.step > 0 else raster.lines.count - 1 - index
     key = tuple(row if axis == raster.across else slice(None) for axis in axes)
@@ -189,7 +192,7 @@ def _rate(step: float) -> float:
     return float(f"{1 / step:.15g}")
 
 
-def _lines(source: _Source, array: h5py.Dataset, raster: Raster, axes: str) -> Reader:
+def _lines(source: _Source, array: h5py.Dataset, raster: ScanPath, axes: str) -> Reader:
     """A-scans that were never recorded come out silent."""
     entry = next((each for each in source.group["datasets"] if each.get("dataClass") == "AScanStatus"), None)
     status = entry and source.array(entry)
@@ -266,7 +269,7 @@ def _lengths(receivers: list[Json], step: float, width: int) -> NDArray[np.int64
     return np.asarray(stated + extra, np.int64)
 
 
-def _path(source: _Source, probe: Json, frames: int) -> Raster:
+def _path(source: _Source, probe: Json, frames: int) -> ScanPath:
     """The way along U, on the probe's own axes: the wedge's skew is the angle between the two."""
     u = source.steps("UCoordinate", frames)
     skew = nde_setup.wedge_of(source.setup, probe).get("positioning", {}).get("skewAngle", 90)
@@ -275,4 +278,4 @@ def _path(source: _Source, probe: Json, frames: int) -> Raster:
     turns = round(skew / 90) + 2 * (probe.get("wedgeAssociation", {}).get("orientation") == "Reverse")
     if turns % 4 == 2:
         u = Steps(-u.start, -u.step, frames)
-    return Raster(points=u, lines=Steps(0.0, ANY_STEP, 1), along="y" if turns % 2 else "x")
+    return ScanPath(points=u, lines=Steps(0.0, ANY_STEP, 1), along="y" if turns % 2 else "x")

@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 
 from echotank import imaging
 
-from .._recording import Coding, Raster, Steps
+from .._scan.axes import Steps
+from .._scan.channels import Coding
+from .._scan.path import ScanPath
 from .._setup import Setup, tables_of
 from .._setup.data import DataSection
 from .._setup.fields import angles_in
@@ -76,13 +78,13 @@ def described_coding(dtype: np.dtype[Any], data: DataSection) -> Coding:
     )
 
 
-def described_raster(columns: int, rows: int, data: DataSection) -> Raster:
+def described_raster(columns: int, rows: int, data: DataSection) -> ScanPath:
     along: Literal["x", "y"] = data.along or ("y" if columns == 1 < rows else "x")
     x = Steps(data.x_start, data.x_step or ANY_STEP, columns)
     return grid(x, Steps(data.y_start, data.y_step or ANY_STEP, rows), along, serpentine=data.serpentine)
 
 
-def missing_steps(raster: Raster, data: DataSection) -> str | None:
+def missing_steps(raster: ScanPath, data: DataSection) -> str | None:
     counts = {raster.along: raster.points.count, raster.across: raster.lines.count}
     keys = [
         f'{a}_step = "1 mm"' for a, count in counts.items() if count > 1 and not getattr(data, f"{a}_step")

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from echotank.imaging import Timebase
 
 from .._reading import reading
-from .._recording import Coding
+from .._scan.channels import Coding
 from .._setup.data import DataSection
 from .._text import read_text
 from .foreign import ForeignRecording, chosen, foreign_info

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from .._recording import Raster, Steps
+from .._scan.axes import Steps
+from .._scan.path import ScanPath
 from .._setup.data import DataSection
 from .._units import format_quantity
 from .geometry import ANY_STEP, grid
@@ -26,7 +27,7 @@ Axis = Literal["x", "y"]
 class Layout:
     """``lines`` hold the file for each point of the ``raster``, or None where it is missing."""
 
-    raster: Raster
+    raster: ScanPath
     lines: list[list[Path | None]]
     obstacle: str | None
 

@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 
 from echotank.imaging import Timebase
 
-from .._recording import Coding, Raster, Steps
+from .._scan.axes import Steps
+from .._scan.channels import Coding
+from .._scan.path import ScanPath
 from .._setup.data import DataSection
 from .._units import parse_quantity
 from .foreign import ForeignRecording, chosen, foreign_info, sample_type
@@ -34,7 +36,7 @@ def open_sdt(path: Path, source: Bytes, data: DataSection) -> ForeignRecording:
     if len(axes) not in (1, 2):
         raise ValueError(f"has {len(axes)} scan axes, and echotank reads one or two")
     points, lines = (*(_steps(axis, "m") for axis in axes), Steps(0.0, ANY_STEP, 1))[:2]
-    raster, start = Raster(points=points, lines=lines), mark.end()
+    raster, start = ScanPath(points=points, lines=lines), mark.end()
     waveforms = {}
     for number, subset in enumerate(subsets):
         shape, size = (lines.count, points.count, int(subset[_COUNT])), int(subset["element size (bytes)"])

@@ -7,7 +7,9 @@ import numpy as np
 
 from echotank.imaging import Timebase
 
-from .._recording import Coding, Raster, Steps
+from .._scan.axes import Steps
+from .._scan.channels import Coding
+from .._scan.path import ScanPath
 from .._units import format_quantity
 from .foreign import ForeignRecording, foreign_info, sample_type
 from .variables import Variables, numbers
@@ -63,7 +65,7 @@ def open_synaptus(path: Path, variables: Variables) -> ForeignRecording:
     info = foreign_info(
         path,
         tables,
-        raster=Raster(points=Steps(0.0, x_step, points), lines=Steps(0.0, y_step, lines)),
+        raster=ScanPath(points=Steps(0.0, x_step, points), lines=Steps(0.0, y_step, lines)),
         timebase=Timebase(number("fs"), number("tDelay", 0.0), length),
         coding=coding,
     )

@@ -6,8 +6,8 @@ from pathlib import PureWindowsPath
 from typing import Any
 
 from .._focus.imager import Imager
-from .._recording import ScanInfo, Steps
-from .._scan.axes import TANK_AXES
+from .._recording import ScanInfo
+from .._scan.axes import TANK_AXES, Steps
 from .._setup import tables_of
 from .._setup.rig import Connection
 from .._units import tilts_in_words

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 
 from echotank.imaging import Timebase
 from echotank.instrument import Line, Recording, ScanInfo, Setup, StreamError, subscribe
-from echotank.instrument._recording import Raster, Steps
+from echotank.instrument._scan.axes import Steps
+from echotank.instrument._scan.path import ScanPath
 from echotank.instrument._stream.access import read_key, write_key
 from echotank.instrument._stream.client import Client
 from echotank.instrument._stream.feed import Feed
@@ -22,7 +23,7 @@ class Counting(Recording):
     """Every sample of a line is the line's index."""
 
     def __init__(self, lines, samples=16):
-        raster = Raster(points=Steps(0, 1e-3, 4), lines=Steps(0, 1e-3, lines))
+        raster = ScanPath(points=Steps(0, 1e-3, 4), lines=Steps(0, 1e-3, lines))
         self.info = ScanInfo(setup=Setup(), raster=raster, timebase=Timebase(1e7, 0, samples))
 
     def line(self, index):

@@ -7,7 +7,10 @@ import numpy as np
 from echotank.imaging import Timebase
 from echotank.instrument import image, open_image
 from echotank.instrument._checks import DataChecks
-from echotank.instrument._recording import Coding, Line, Raster, Recording, ScanInfo, Steps
+from echotank.instrument._recording import Line, Recording, ScanInfo
+from echotank.instrument._scan.axes import Steps
+from echotank.instrument._scan.channels import Coding
+from echotank.instrument._scan.path import ScanPath
 from echotank.instrument._setup import setup_from_tables
 
 TIMEBASE = Timebase(50e6, 24e-6, 800)
@@ -40,7 +43,7 @@ class Held(Recording):
     """Lines in memory, of which the first ``stored`` have come. ``reads`` counts the lines asked for."""
 
     def __init__(self, samples, setup=None, coding=None, **fields):
-        raster = Raster(points=Steps(0.0, STEP, samples.shape[1]), lines=Steps(0.0, STEP, len(samples)))
+        raster = ScanPath(points=Steps(0.0, STEP, samples.shape[1]), lines=Steps(0.0, STEP, len(samples)))
         self.info = ScanInfo(
             setup=setup_from_tables(setup or tables(), "held.toml"),
             coding=coding or Coding(dtype=samples.dtype.name),

@@ -9,7 +9,9 @@ import numpy as np
 
 from echotank.imaging import Timebase
 from echotank.instrument import Line, ScanInfo, export, report
-from echotank.instrument._recording import Coding, Raster, Steps
+from echotank.instrument._scan.axes import Steps
+from echotank.instrument._scan.channels import Coding
+from echotank.instrument._scan.path import ScanPath
 from echotank.instrument._scanfile import ScanWriter, create_scan_file
 from echotank.instrument._setup import setup_from_tables
 
@@ -41,7 +43,7 @@ class Plate:
 
     @property
     def raster(self):
-        return Raster(points=Steps(0.0, 0.5e-3, self.points), lines=Steps(0.0, 0.5e-3, self.lines))
+        return ScanPath(points=Steps(0.0, 0.5e-3, self.points), lines=Steps(0.0, 0.5e-3, self.lines))
 
     def time(self, depth):
         """When the echo from ``depth`` under the middle is centred."""

@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 
 from echotank.imaging import Image, Layer, Medium, Pairs, PlaneWaves, Probe
 from echotank.instrument._focus.picture import draw_raw_line
-from echotank.instrument._recording import STATIONARY, Raster, Steps
+from echotank.instrument._scan.axes import Steps
+from echotank.instrument._scan.path import STATIONARY, ScanPath
 from support.lines import STEEL, TIMEBASE, WATER, Held, burst, findings, imaged, plate, tables
 
 COUNT, PITCH = 24, 0.3e-3
@@ -46,7 +47,7 @@ def test_an_array_is_told_of_its_tilt_its_water_path_and_its_back_wall():
 
 
 def test_a_scanned_array_is_told_of_a_tilt_along_its_travel():
-    raster = Raster(points=Steps(0.0, 5e-3, 5), lines=Steps(0.0, 1e-3, 1), along="y")
+    raster = ScanPath(points=Steps(0.0, 5e-3, 5), lines=Steps(0.0, 1e-3, 1), along="y")
     frames = [matrix_frame(0, 0.02 + y * math.tan(math.radians(2))) for y in raster.points.values - 0.01]
     (found,) = findings(held(*frames, raster=raster)).values()
     assert math.degrees(found.value) == pytest.approx(2, abs=0.05)
@@ -78,7 +79,7 @@ def test_the_walls_of_a_tilted_plate_are_no_indications(tmp_path):
 @pytest.mark.parametrize(("spoil", "topic"), [(np.abs, "rectification"), (np.zeros_like, "lack of signal")])
 def test_frames_and_shots_get_the_checks_of_the_traces(spoil, topic):
     assert list(findings(held(spoil(matrix_frame(0))))) == [topic]
-    line = Raster(points=Steps(0.0, 1e-3, 41), lines=Steps(0.0, 1e-3, 1))
+    line = ScanPath(points=Steps(0.0, 1e-3, 41), lines=Steps(0.0, 1e-3, 1))
     assert list(findings(Held(spoil(plate(3)), raster=line, sources=Steps(0.0, 0.01, 3)))) == [topic]
 
 

@@ -8,7 +8,7 @@ import pytest
 from scipy.signal import hilbert
 
 from echotank.instrument._checks import DataChecks
-from echotank.instrument._recording import Coding
+from echotank.instrument._scan.channels import Coding
 from support.lines import TIMEBASE, Held, burst, findings, imaged, plate, saved_lines, tables
 
 HARMLESS = {

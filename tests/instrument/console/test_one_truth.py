@@ -15,7 +15,7 @@ from echotank.instrument._focus.in_force import scan_behind
 from echotank.instrument._focus.offline import make_imager
 from echotank.instrument._focus.service import ImageService
 from echotank.instrument._imagefile import SavedImage
-from echotank.instrument._recording import Coding
+from echotank.instrument._scan.channels import Coding
 from echotank.instrument._scanfile import ScanWriter, create_scan_file
 from echotank.instrument._setup import tables_of
 from echotank.instrument._stream.server import ANY_PORT

@@ -15,7 +15,9 @@ from echotank.instrument._console.shading import SHADES
 from echotank.instrument._errors import StreamError
 from echotank.instrument._focus.canvas import Canvas
 from echotank.instrument._focus.service import ImageService
-from echotank.instrument._recording import Raster, ScanInfo, Steps
+from echotank.instrument._recording import ScanInfo
+from echotank.instrument._scan.axes import Steps
+from echotank.instrument._scan.path import ScanPath
 from echotank.instrument._setup import Setup
 from echotank.instrument._stream.server import ANY_PORT
 from support.screen import choose, click_at, colour_at, dot, enter, press
@@ -62,7 +64,7 @@ def easel(console, until, tmp_path, monkeypatch):
         def make(shape, **tables):
             y, x, z = (Steps(0.0, 1e-3, count) for count in shape)
             setup = Setup().replace({"gates": [GATE], **tables})
-            info = ScanInfo(setup=setup, raster=Raster(points=x, lines=y), timebase=Timebase(1e7, 0, 64))
+            info = ScanInfo(setup=setup, raster=ScanPath(points=x, lines=y), timebase=Timebase(1e7, 0, 64))
             canvas = stack.enter_context(closing(Canvas(tmp_path / "image.h5")))
             canvas.start(x.values, y.values, z.values, "x")
             painter = Painter(info, canvas)

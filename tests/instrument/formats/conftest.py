@@ -3,7 +3,9 @@ import pytest
 
 from echotank import imaging
 from echotank.instrument import Line, ScanInfo, image
-from echotank.instrument._recording import STATIONARY, Coding, Raster, Steps
+from echotank.instrument._scan.axes import Steps
+from echotank.instrument._scan.channels import Coding
+from echotank.instrument._scan.path import STATIONARY, ScanPath
 from echotank.instrument._scanfile import ScanWriter, create_scan_file
 from echotank.instrument._setup import setup_from_tables
 
@@ -44,7 +46,7 @@ def run(stored, tmp_path_factory):
         {"name": GATE, "start": "15 us", "end": "22 us"},
         {"name": "b", "start": "13 us", "end": "14 us"},
     ]
-    raster = Raster(points=Steps(0.01, 1e-3, 7), lines=Steps(-0.002, 2e-3, 5))
+    raster = ScanPath(points=Steps(0.01, 1e-3, 7), lines=Steps(-0.002, 2e-3, 5))
     stored(
         folder / "scan.h5",
         {"gates": gates, "probe": {"frequency": "2 MHz"}},

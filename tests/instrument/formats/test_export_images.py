@@ -11,7 +11,8 @@ from PIL import Image
 from echotank.instrument import export, image, open_image
 from echotank.instrument._export import vtk
 from echotank.instrument._export.tables import as_cell
-from echotank.instrument._recording import Raster, Steps
+from echotank.instrument._scan.axes import Steps
+from echotank.instrument._scan.path import ScanPath
 from support.files import cli
 
 GATE = "=1+1;@é"
@@ -107,7 +108,7 @@ def test_volumes_have_x_running_fastest(run, saved, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("along", ["x", "y"])
 def test_a_single_line_exports_its_section(stored, tmp_path, along):
-    raster = Raster(points=Steps(0.0, 1e-3, 6), lines=Steps(0.003, 1e-3, 1), along=along)
+    raster = ScanPath(points=Steps(0.0, 1e-3, 6), lines=Steps(0.003, 1e-3, 1), along=along)
     image(stored(tmp_path / "scan.h5", raster=raster), tmp_path / "image.h5")
     export(tmp_path, tmp_path / "s.csv")
     export(tmp_path, tmp_path / "s.vtk")

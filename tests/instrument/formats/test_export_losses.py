@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 from echotank import imaging
-from echotank.instrument._recording import Raster, Steps
+from echotank.instrument._scan.axes import Steps
+from echotank.instrument._scan.path import ScanPath
 from support.files import DELAY, RATE, axis, cli, noise, raster_setup, read, write_fmc, write_nde
 
 AXES = [
@@ -78,7 +79,7 @@ def test_what_other_programs_will_miss_is_named(stored, tmp_path, suffix, losses
         "probe": {"frequency": "2 MHz", "delay": "0.5 us"},
         "gates": [{"name": "a", "start": "13 us", "end": "14 us"}],
     }
-    path = stored(tmp_path / "s.h5", tables, raster=Raster(points=Steps(0, 1e-3, 3), lines=Steps(0, 1, 1)))
+    path = stored(tmp_path / "s.h5", tables, raster=ScanPath(points=Steps(0, 1e-3, 3), lines=Steps(0, 1, 1)))
     said = cli("export", path, "--out", tmp_path / f"g.{suffix}").stderr
     assert all(loss in said for loss in losses)
     assert bool(said) == bool(losses)

@@ -11,21 +11,23 @@ import pytest
 from echotank import imaging
 from echotank.instrument import FileError, export, image, open_image, open_scan
 from echotank.instrument._description import describe
-from echotank.instrument._recording import Coding, Raster, Steps
+from echotank.instrument._scan.axes import Steps
+from echotank.instrument._scan.channels import Coding
+from echotank.instrument._scan.path import ScanPath
 from support.files import AMPLITUDE, axis, capture_setup, cli, raster_setup, read
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 MATRIX = {"probe": {"elements": [3, 2], "pitch": ["1 mm", "2 mm"], "frequency": "2 MHz", "dead": 2}}
 LINEAR = {"probe": {"elements": 4, "pitch": "1 mm", "frequency": "2 MHz"}}
-BACKWARDS = Raster(
+BACKWARDS = ScanPath(
     points=Steps(0.02, -1e-3, 4), lines=Steps(0.005, -2e-3, 3), along="y", z=0.01, serpentine=True
 )
 WAVES = imaging.PlaneWaves.steered(
     imaging.Probe.linear(4, 1e-3), imaging.Medium((imaging.Layer(2730),)), [-0.2, 0.0, 0.3], gains=[1, 2, 1]
 )
 SCANS = {
-    "raster": {"raster": Raster(points=Steps(0.0, 1e-3, 4), lines=Steps(0.0, 2e-3, 3))},
+    "raster": {"raster": ScanPath(points=Steps(0.0, 1e-3, 4), lines=Steps(0.0, 2e-3, 3))},
     "backwards": {
         "raster": BACKWARDS,
         "coding": Coding(dtype="int16", scale=1e-3, offset=0.1, clip=(-90, 90)),
@@ -167,7 +169,7 @@ def test_a_change_by_another_program_beats_the_private_description(stored, tmp_p
 def test_what_a_format_cannot_hold_is_refused_and_leaves_nothing(stored, tmp_path):
     shots = stored(
         tmp_path / "shots.h5",
-        raster=Raster(points=Steps(0, 1e-3, 3), lines=Steps(0, 1, 1)),
+        raster=ScanPath(points=Steps(0, 1e-3, 3), lines=Steps(0, 1, 1)),
         sources=Steps(0, 2e-3, 2),
     )
     centres = [[f"{x} mm", "0 mm"] for x in (0, 1, 2.37)]
