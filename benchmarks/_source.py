@@ -13,8 +13,8 @@ from echotank.instrument._acquire.session import Session
 from echotank.instrument._scan.axes import Steps
 from echotank.instrument._scan.channels import Coding
 from echotank.instrument._scan.path import ScanPath
-from echotank.instrument._scanfile import SCAN_NAME, ScanWriter, create_scan_file
 from echotank.instrument._setup import setup_from_tables
+from echotank.instrument._storage.scan_file import SCAN_NAME, ScanWriter, create_scan_file
 
 _VARIETY = 8  # different lines of noise
 

@@ -17,7 +17,7 @@ from _timing import Result, report
 
 from echotank.imaging import Timebase
 from echotank.instrument._acquire.session import RunOptions
-from echotank.instrument._folder import live_address
+from echotank.instrument._storage.folder import live_address
 from echotank.instrument._system.display import has_display
 
 SIZE = 1000
@@ -43,8 +43,8 @@ def watch(folder: Path) -> Iterator[Result]:
     from PySide6 import QtCore
 
     from echotank.instrument._console.app import application, favour_the_window
-    from echotank.instrument._console.desk import Desk
-    from echotank.instrument._console.window import Window
+    from echotank.instrument._console.attachment import Desk
+    from echotank.instrument._console.main_window import Window
 
     app, desk = application(), Desk()
     window = Window(desk, folder)

@@ -16,7 +16,7 @@ from _timing import Result, report
 from pipeline import EXAMPLES, Repeated
 
 from echotank.instrument import RunOptions, load_setup, open_scan, scan
-from echotank.instrument._folder import live_address
+from echotank.instrument._storage.folder import live_address
 from echotank.instrument._system.display import has_display
 
 FRAMES_A_SECOND = 30
@@ -35,8 +35,8 @@ def watch(folder: Path) -> Iterator[Result]:
     from PySide6 import QtCore
 
     from echotank.instrument._console.app import application, favour_the_window
-    from echotank.instrument._console.desk import Desk
-    from echotank.instrument._console.window import Window
+    from echotank.instrument._console.attachment import Desk
+    from echotank.instrument._console.main_window import Window
 
     app, desk = application(), Desk()
     window = Window(desk, folder)

@@ -19,7 +19,7 @@ from _timing import Result, best_times, run_parts
 from echotank.imaging import Timebase, apply_gates
 from echotank.instrument import Line, Recording, RunOptions, load_setup, open_scan, scan, subscribe
 from echotank.instrument._acquire.session import Session
-from echotank.instrument._focus.canvas import FOCUSED
+from echotank.instrument._processing.canvas import FOCUSED
 from echotank.instrument._stream.client import Client
 
 EXAMPLES = Path(__file__).parents[1] / "examples"

@@ -21,9 +21,9 @@ from pipeline import BLOCK, EXAMPLES
 
 from echotank.imaging import Timebase
 from echotank.instrument import RunOptions, load_setup, open_image
-from echotank.instrument._folder import live_address
-from echotank.instrument._launch import launch
+from echotank.instrument._storage.folder import live_address
 from echotank.instrument._stream.client import Client
+from echotank.instrument._system.launch import launch
 
 MINUTES = 20
 Readings = dict[str, list[tuple[int, int, int]]]

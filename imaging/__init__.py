@@ -2,18 +2,18 @@
 
 from ._arrays.firing import Pairs, PlaneWaves
 from ._arrays.focuser import ArrayFocuser, migrate_frame
-from ._depths import DepthScale
-from ._echoes import reference_echo
-from ._filters import bandpass, correlate, envelope, estimate_band
-from ._gate_plan import Flag, Gate, TimeGain, check_gates
-from ._gates import GateMaps, apply_gates, gate_depths
-from ._gridding import LineOffset, LineOffsetEstimator, estimate_line_offset, grid_line
-from ._indications import Indication, color_levels, find_indications
-from ._materials import MATERIALS, Material, find_material, speed_from_thickness, water_speed
-from ._migration import LiveMigration, Rows, check_focus, migrate
-from ._model import Image, ImagingWarning, Layer, Medium, Probe, Reference, Surface, Timebase
-from ._plan import Focus
-from ._surface import find_surface
+from ._gates.gate import Flag, Gate, TimeGain, check_gates
+from ._gates.maps import GateMaps, apply_gates, gate_depths
+from ._indications.search import Indication, color_levels, find_indications
+from ._migration.focus import Focus
+from ._migration.migrate import LiveMigration, Rows, check_focus, migrate
+from ._model.depths import DepthScale
+from ._model.materials import MATERIALS, Material, find_material, speed_from_thickness, water_speed
+from ._model.nouns import Image, ImagingWarning, Layer, Medium, Probe, Reference, Surface, Timebase
+from ._signal.echoes import reference_echo
+from ._signal.filters import bandpass, correlate, envelope, estimate_band
+from ._signal.gridding import LineOffset, LineOffsetEstimator, estimate_line_offset, grid_line
+from ._signal.surface import find_surface
 from ._waves.focus import CONDITIONS, WaveFocus
 from ._waves.migration import ShotMigration, migrate_shots
 from ._waves.model import Model, Shot

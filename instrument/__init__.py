@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ._acquire.check import CheckResult, check
     from ._acquire.session import RunOptions
-    from ._acquire.tank import SimulatedRig, simulate
+    from ._acquire.simulation import SimulatedRig, simulate
     from ._api import image, replay, resume, scan
     from ._errors import EchotankError, FileError, ScanError, ScanStopped, SetupError, StreamError
     from ._export import export
     from ._formats import open_scan
-    from ._imagefile import SavedImage, open_image
-    from ._recording import Line, Recording, ScanInfo
     from ._report import report
+    from ._scan.recording import Line, Recording, ScanInfo
     from ._setup import Setup, load_setup
+    from ._storage.image_file import SavedImage, open_image
     from ._stream.subscription import subscribe
 
 __all__ = [
@@ -52,13 +52,13 @@ __all__ = [
 _HOMES = (
     "_errors",
     "_setup",
-    "_recording",
+    "_scan.recording",
     "_formats",
-    "_imagefile",
+    "_storage.image_file",
     "_stream.subscription",
     "_api",
     "_export",
-    "_acquire.tank",
+    "_acquire.simulation",
     "_acquire.check",
     "_report",
 )

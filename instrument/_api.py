@@ -13,10 +13,10 @@ from ._acquire.replay import replay_scan
 from ._acquire.resuming import stored_setup, with_rig_of
 from ._acquire.rig import Rig
 from ._acquire.session import RunOptions, Session
-from ._focus.offline import image_file, open_with
 from ._formats import Override
-from ._scanfile import SCAN_NAME, refuse_existing
+from ._processing.offline import image_file, open_with
 from ._setup import Setup, load_setup
+from ._storage.scan_file import SCAN_NAME, refuse_existing
 
 FileName = str | os.PathLike[str]
 _DEFAULTS = RunOptions()

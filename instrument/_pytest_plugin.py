@@ -11,7 +11,7 @@ import pytest
 if TYPE_CHECKING:
     from echotank.simulators import VirtualTank
 
-    from ._acquire.tank import SimulatedRig
+    from ._acquire.simulation import SimulatedRig
     from ._setup import Setup
 
 
@@ -27,7 +27,7 @@ def virtual_tank() -> Iterator["VirtualTank"]:
 @pytest.fixture
 def simulated_rig() -> Iterator[Callable[["Setup | str | os.PathLike[str]"], "SimulatedRig"]]:
     """A function from an echotank set-up to a running simulation of its whole rig, closed after the test."""
-    from ._acquire.tank import simulate
+    from ._acquire.simulation import simulate
 
     with ExitStack() as stack:
         yield lambda setup: stack.enter_context(simulate(setup))

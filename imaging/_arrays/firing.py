@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._model import Medium, Probe
+from .._model.nouns import Medium, Probe
 
 Doubles = NDArray[np.float64]
 

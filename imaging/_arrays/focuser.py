@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, get_args
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._filters import as_traces
-from .._model import Image, ImagingWarning, Medium, Probe, Timebase
-from .._plan import ArrayMethod, Focus
+from .._migration.focus import ArrayMethod, Focus
+from .._model.nouns import Image, ImagingWarning, Medium, Probe, Timebase
+from .._signal.filters import as_traces
 from .firing import Pairs, PlaneWaves, centres, part_layer, steepest_polar, wavefronts
 from .region import Region
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from .._filters import fast_size
-from .._window import Spectra
+from .._signal.filters import fast_size
+from .._signal.passband import Spectra
 from .firing import Doubles, centres, live
 from .region import Region
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._model import Medium
+from .._model.nouns import Medium
 from .firing import Doubles
 
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._model import Medium, Probe, Timebase
-from .._plan import Focus, count_steps, resolve_band, resolve_depths, two_digits
+from .._migration.focus import Focus, count_steps, resolve_band, resolve_depths, two_digits
+from .._model.nouns import Medium, Probe, Timebase
 from .firing import Doubles, centres, is_linear, live, part_layer, part_speed
 
 MEMORY = 1e9

@@ -8,10 +8,10 @@ import numpy as np
 from numba import float32, int32, uint64
 from numpy.typing import NDArray
 
-from .._buffers import LANES, Floats
-from .._tiles import ONE, ZERO, inner, kernel
-from .._vectors import fourfold, load, neighbours, splat, store
-from .._window import Spectra
+from .._compute.buffers import LANES, Floats
+from .._compute.tiles import ONE, ZERO, inner, kernel
+from .._compute.vectors import fourfold, load, neighbours, splat, store
+from .._signal.passband import Spectra
 
 COLUMNS, DEPTHS = 16, 32  # the block of voxels
 BLOCK = COLUMNS * DEPTHS

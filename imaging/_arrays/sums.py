@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from .._buffers import aligned
-from .._filters import fast_size, reference_reach
-from .._threads import WORKERS, each, pieces
-from .._window import Spectra, Window
+from .._compute.buffers import aligned
+from .._compute.threads import WORKERS, each, pieces
+from .._signal.filters import fast_size, reference_reach
+from .._signal.passband import Spectra, Window
 from . import rays
 from .region import Region
 from .sum_kernel import BLOCK, COLUMNS, DEPTHS, GANG, delay_and_sum, scratch_size

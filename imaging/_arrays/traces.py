@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .._buffers import LANES, Floats
-from .._model import Probe
-from .._threads import PIECE, WORKERS, each, pieces
-from .._window import Spectra, Window
-from . import kernels
+from .._compute.buffers import LANES, Floats
+from .._compute.threads import PIECE, WORKERS, each, pieces
+from .._model.nouns import Probe
+from .._signal.passband import Spectra, Window
+from . import wavenumber_kernels as kernels
 from .firing import Doubles, Pairs, PlaneWaves, live, wavefronts
 from .region import Region
 

@@ -12,16 +12,17 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from .._model import layer_at
-from .._threads import WORKERS, each, pieces
-from .._tiles import WEIGHTS, Grid, scratch
-from .._window import Spectra, Window
-from . import dispersion, kernels, rays
+from .._compute.threads import WORKERS, each, pieces
+from .._compute.tiles import WEIGHTS, Grid, scratch
+from .._model.nouns import layer_at
+from .._signal.passband import Spectra, Window
+from . import dispersion, rays
+from . import wavenumber_kernels as kernels
 from .firing import Doubles
-from .kernels import FLAT
 from .lattice import Row, Wavenumbers
 from .region import Region
 from .traces import Traces, padded
+from .wavenumber_kernels import FLAT
 
 STEEPEST = 0.95  # the largest sine of an echo in any layer
 FADED = (1 + FLAT) / 2  # the fraction of that limit at which echoes are too weak to matter if they wrap round

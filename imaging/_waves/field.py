@@ -8,8 +8,8 @@ from typing import Self
 import numpy as np
 import scipy
 
-from .._buffers import Floats, aligned
-from . import kernels
+from .._compute.buffers import Floats, aligned
+from . import stencil_kernels as kernels
 from .grid import BLOCK, REACH, Grid, sinc_weights
 from .shapes import Points
 

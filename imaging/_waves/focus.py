@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from .._model import Reference, require_positive
+from .._model.nouns import Reference, require_positive
 from .shapes import Range, require_range
 
 CONDITIONS = (

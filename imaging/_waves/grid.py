@@ -13,7 +13,7 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from .._buffers import LANES, Floats, aligned
+from .._compute.buffers import LANES, Floats, aligned
 from .model import Model, materials, speed_range, walls
 from .shapes import Points, Range
 

@@ -8,11 +8,11 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from .._model import Image, Timebase
-from .._threads import results
+from .._compute.threads import results
+from .._model.nouns import Image, Timebase
 from .focus import CONDITIONS, WaveFocus
 from .model import Model, Shot
-from .plan import Plan, Stack
+from .resolved import Plan, Stack
 from .rio import Operator
 
 HIGH_PASS = 0.43  # wavelengths: 10 mm in the polyamide of Coelho Lima et al.

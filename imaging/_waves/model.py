@@ -7,8 +7,8 @@ from typing import Literal, Self, get_args
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._filters import as_traces
-from .._model import Layer, Medium, Timebase, layer_at, require_positive
+from .._model.nouns import Layer, Medium, Timebase, layer_at, require_positive
+from .._signal.filters import as_traces
 from .shapes import Points, Range, Shape, require_range
 
 Side = Literal["top", "bottom", "left", "right"]

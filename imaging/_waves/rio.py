@@ -16,13 +16,13 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from .._buffers import Floats, aligned
-from .._filters import bandpass
-from .._model import ImagingWarning
+from .._compute.buffers import Floats, aligned
+from .._model.nouns import ImagingWarning
+from .._signal.filters import bandpass
 from . import signals
 from .focus import WaveFocus
 from .model import Model, Shot
-from .plan import Plan, Stack
+from .resolved import Plan, Stack
 from .shapes import Points
 
 BLIND = 0.75  # wavelengths under the probes, in which the extrapolated field is not the true one
@@ -67,7 +67,7 @@ class Operator:
     def shot_terms(self, plan: Plan, shot: Shot) -> dict[str, Floats]:
         """The time averages of |L p| (eq. 9) and of the incident wave's |p_tt|, by the steps of fig. 3."""
         from .field import Wavefield  # these load the compiled kernels
-        from .kernels import radiate
+        from .stencil_kernels import radiate
 
         traces = signals.as_from_line(plan, bandpass(shot.traces, shot.timebase, plan.band), shot.timebase)
         terms = {"rio": plan.empty(), "incident": plan.empty()}

@@ -12,12 +12,13 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from .._buffers import Floats, aligned
-from .._filters import bandpass
-from . import kernels, signals
+from .._compute.buffers import Floats, aligned
+from .._signal.filters import bandpass
+from . import signals
+from . import stencil_kernels as kernels
 from .field import Wavefield
 from .model import Shot
-from .plan import Plan
+from .resolved import Plan
 
 Complex = NDArray[np.complex64]
 

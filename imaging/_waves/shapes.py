@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .._model import require_positive
+from .._model.nouns import require_positive
 
 Points = NDArray[np.float64]
 Range = tuple[float, float]

@@ -12,12 +12,12 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from .._buffers import Floats
-from .._filters import analytic, band_gain, fast_size
-from .._model import Timebase
+from .._compute.buffers import Floats
+from .._model.nouns import Timebase
+from .._signal.filters import analytic, band_gain, fast_size
 from .grid import sinc_weights
 from .model import Shot
-from .plan import Plan
+from .resolved import Plan
 from .shapes import Points
 
 Spectra = NDArray[np.complexfloating]

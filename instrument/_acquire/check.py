@@ -11,20 +11,20 @@ from echotank import drivers, imaging
 
 from .._checks import check_settings
 from .._errors import EchotankError
-from .._focus.checks import rehearse_imaging
-from .._recording import ScanInfo
+from .._processing.suitability import rehearse_imaging
 from .._scan.channels import Coding
 from .._scan.path import STATIONARY
+from .._scan.recording import ScanInfo
 from .._setup import Setup, load_setup
 from .._setup.rig import AxesSection, Connection, DigitizerSection, PulserSection
 from .contract import Breach, Clause, array_clauses, digitizer_clauses, pulser_clauses
 from .contract_axes import axes_clauses
-from .front import array_settings
-from .plan import plan_raster, plan_sources
+from .front_end import array_settings
 from .reservation import reserved
 from .rig import rig_section
+from .scan_plan import plan_raster, plan_sources
 from .scanner import Controller
-from .tank import simulated
+from .simulation import simulated
 from .transcripts import begin_transcripts, connect, playback_setup, recorded_setup
 
 _FAILURES = (Breach, drivers.InstrumentError, EchotankError, OSError)

@@ -12,15 +12,15 @@ from numpy.typing import NDArray
 
 from echotank import drivers
 
-from .._recording import Line, ScanInfo
-from .._units import format_quantity
+from .._scan.recording import Line, ScanInfo
+from .._setup.units import format_quantity
 from .firings import MistimedSweep, SpoiledLine, averaged, check_steady, nearest_firings
 from .rig import Rig
 from .safety import Step, try_each
 from .session import Session
-from .sweeps import Stretch, SweepPlan, pulse_echo
+from .sweep_plan import Stretch, SweepPlan, pulse_echo
+from .sweep_readings import Course, Watch
 from .timing import LEAST_FIXES, ROOM, Pace, distances, first_firing
-from .watch import Course, Watch
 
 _HALVINGS = 4  # of the planned speed, at most
 _CHANCES = 4  # further tries of a sweep in which the computer or a reply was held up

@@ -12,8 +12,8 @@ import numpy as np
 from echotank import drivers
 
 from .._setup import Setup
-from .._units import format_quantity
-from .front import array_settings
+from .._setup.units import format_quantity
+from .front_end import array_settings
 
 Need = Literal["nothing", "motion", "firing", "a simulator"]
 

@@ -10,22 +10,22 @@ from echotank import drivers
 
 from .._checks import check_settings
 from .._errors import EchotankError, FileError, ScanError, ScanStopped
-from .._files import quoted
-from .._focus.checks import rehearse_imaging
-from .._focus.parameters import with_reference
 from .._formats import open_scan
-from .._gatesfile import forget_gates
-from .._recording import Line, ScanInfo
-from .._scanfile import SCAN_NAME, ScanWriter, check_space, create_scan_file, refuse_existing
+from .._processing.parameters import with_reference
+from .._processing.suitability import rehearse_imaging
+from .._scan.recording import Line, ScanInfo
 from .._setup import setup_error
+from .._storage.gates_file import forget_gates
+from .._storage.scan_file import SCAN_NAME, ScanWriter, check_space, create_scan_file, refuse_existing
+from .._system.files import quoted
 from .continuous import Sweeper
-from .plan import check_path, check_placed, plan_raster, plan_sources, scan_section
 from .resuming import check_same_read_back, replaced_units
 from .rig import Rig, rig_section
 from .safety import in_words
+from .scan_plan import check_path, check_placed, plan_raster, plan_sources, scan_section
 from .session import Session
 from .stepped import take_stepped_line
-from .sweeps import plan_sweeps
+from .sweep_plan import plan_sweeps
 
 _TAKES = 3
 _PASSING = (drivers.InstrumentTimeout, drivers.ProtocolError)

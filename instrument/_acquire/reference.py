@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from echotank import imaging
 
 from .._errors import ScanError
-from .._recording import Line, ScanInfo
 from .._scan.axes import Steps
 from .._scan.path import STATIONARY, ScanPath
-from .._scanfile import ScanWriter, create_scan_file
+from .._scan.recording import Line, ScanInfo
+from .._storage.scan_file import ScanWriter, create_scan_file
 from .rig import Rig
 
 _TRACES = 16

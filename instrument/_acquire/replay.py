@@ -5,9 +5,9 @@ from collections.abc import Generator
 from pathlib import Path
 
 from .._formats import notes_of
-from .._gatesfile import forget_gates
-from .._recording import Line, Recording
-from .._scanfile import refuse_other_scan
+from .._scan.recording import Line, Recording
+from .._storage.gates_file import forget_gates
+from .._storage.scan_file import refuse_other_scan
 from .session import Session
 
 

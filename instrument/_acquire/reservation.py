@@ -12,8 +12,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from .._errors import FileError, ScanError
-from .._files import is_owned, owning
 from .._setup.rig import RigSection
+from .._system.files import is_owned, owning
 
 _SOCKET = re.compile(r"tcpip\d*::(.+)::(\d+)::socket")
 

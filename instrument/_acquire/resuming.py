@@ -8,12 +8,12 @@ from typing import Any
 
 from .._errors import ScanError
 from .._formats import open_scan
-from .._recording import ScanInfo
-from .._scanfile import SCAN_NAME
+from .._scan.recording import ScanInfo
 from .._setup import Setup, setup_error, tables_of
 from .._setup.rig import AxesSection, Connection
 from .._setup.stored import check_runnable
-from .._units import format_quantity
+from .._setup.units import format_quantity
+from .._storage.scan_file import SCAN_NAME
 from .rig import Rig, differences, rig_section
 
 # Driver options that only say how an instrument is reached, or how fast it works. Any other must be the same,

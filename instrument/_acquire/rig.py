@@ -18,11 +18,11 @@ from .._setup.fields import unknown
 from .._setup.rig import Connection, RigSection
 from .._setup.stored import check_runnable
 from .._system.windows import keeping_time
-from .front import ArrayFrontEnd, FrontEnd, PulseEcho, Settings, blaming
+from .front_end import ArrayFrontEnd, FrontEnd, PulseEcho, Settings, blaming
 from .reservation import reserved
 from .safety import Step, in_words, try_each
 from .scanner import Controller, Scanner
-from .tank import imitate_pulser, simulated
+from .simulation import imitate_pulser, simulated
 from .transcripts import begin_transcripts, connect
 
 _log = logging.getLogger(__name__)

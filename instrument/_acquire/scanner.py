@@ -7,7 +7,7 @@ from echotank.drivers import Axes, AxisInfo, reverse
 
 from .._scan.axes import TANK_AXES
 from .._setup.rig import AxesSection
-from .._units import format_quantity
+from .._setup.units import format_quantity
 from .safety import Refused
 
 _SLACK = 1e-9

@@ -16,14 +16,14 @@ from echotank.drivers import Cancelled
 from echotank.imaging import Timebase
 
 from .._errors import EchotankError, ScanError, ScanStopped, StreamError
-from .._folder import serving
-from .._recording import Line, Recording
 from .._scan.channels import Coding
-from .._signals import interruptible
+from .._scan.recording import Line, Recording
+from .._storage.folder import serving
 from .._stream.access import read_key, split_address
 from .._stream.feed import Feed, line_message
 from .._stream.messages import Message
 from .._stream.server import ANY_PORT, Handler
+from .._system.signals import interruptible
 from .supervisor import ImagingSupervisor
 
 Event = dict[str, Any]

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from .._recording import Line, ScanInfo
-from .plan import scan_section
+from .._scan.recording import Line, ScanInfo
 from .rig import Rig
+from .scan_plan import scan_section
 from .session import Session
 
 _PREVIEW_INTERVAL = 0.1

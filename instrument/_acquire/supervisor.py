@@ -8,9 +8,9 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from .._files import partial_name
-from .._folder import IMAGE_NAME
-from .._launch import launch
+from .._storage.folder import IMAGE_NAME
+from .._system.files import partial_name
+from .._system.launch import launch
 from .safety import in_words
 
 _MOST_STARTS = 20

@@ -8,7 +8,7 @@ from echotank import drivers
 from .._errors import FileError
 from .._setup import Setup, load_setup, save_setup
 from .._setup.rig import Connection
-from .tank import with_addresses
+from .simulation import with_addresses
 
 _SETUP_NAME = "setup.toml"
 

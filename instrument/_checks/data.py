@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from echotank import imaging
 
-from .._recording import Recording, ScanInfo
+from .._scan.recording import Recording, ScanInfo
 from .back_wall import check_back_walls, check_front_echo
 from .finding import Finding
 from .front_wall import FrontWall, check_tilt, check_water_path, hidden_until, looks_down, measure_front_wall

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from .._recording import ScanInfo
-from .._units import format_quantity
+from .._scan.recording import ScanInfo
+from .._setup.units import format_quantity
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from echotank import imaging
 
-from .._recording import ScanInfo
+from .._scan.recording import ScanInfo
 from .._setup.processing import FRONT_WALL
 from .finding import Finding, mm, recorder
 from .layers import begins_before, has_front_wall, stated_medium, wall_times

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from echotank import imaging
 
-from .._recording import ScanInfo
+from .._scan.recording import ScanInfo
 
 
 def stated_medium(info: ScanInfo, water_path: float | None = None) -> imaging.Medium | None:

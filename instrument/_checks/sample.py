@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from .._recording import Recording, ScanInfo
+from .._scan.recording import Recording, ScanInfo
 from .._scan.upright import upright_volts
 from .layers import has_front_wall, stated_medium, wall_times
 

@@ -4,8 +4,8 @@ import math
 
 from echotank import imaging
 
-from .._depths import FASTEST_LIQUID
-from .._recording import ScanInfo
+from .._scan.depths import FASTEST_LIQUID
+from .._scan.recording import ScanInfo
 from .._setup.processing import FRONT_WALL
 from .finding import Finding, hertz, mm, recorder, transmitter, us
 from .layers import has_back_wall, has_front_wall, stated_medium, wall_times

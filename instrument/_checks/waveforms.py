@@ -6,7 +6,7 @@ import numpy as np
 import scipy  # its submodules load on first use
 from numpy.typing import NDArray
 
-from .._recording import ScanInfo
+from .._scan.recording import ScanInfo
 from .finding import Finding, hertz, recorder, transmitter, us
 from .sample import Sample
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .._signals import stopping_on_signals
+from .._system.signals import stopping_on_signals
 from .flags import Overrides, Scheduler, imaging_flags
 from .output import Output
 
@@ -21,7 +21,7 @@ def image(
     scheduler: Scheduler = None,
 ) -> None:
     """Focus a recorded scan."""
-    from .._focus.offline import image_file
+    from .._processing.offline import image_file
 
     with stopping_on_signals():
         output(image_file(file, out, overrides, output.warn, scheduler))
@@ -35,8 +35,8 @@ def info(
     ] = None,
 ) -> None:
     """Describe a scan or an image."""
+    from .._report.summary import as_text, summarise
     from .._setup import load_tables
-    from .._summary import as_text, summarise
 
     facts = summarise(file, [(str(setup), load_tables(setup))] if setup else [])
     output.result(facts, as_text(facts))

@@ -17,8 +17,8 @@ from typing import Annotated, Any
 import typer
 
 from .._errors import EchotankError, FileWarning, ScanStopped
-from .._signals import interruptible
-from .._units import tilts_in_words
+from .._setup.units import tilts_in_words
+from .._system.signals import interruptible
 
 Command = Callable[..., None]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object per line.")]

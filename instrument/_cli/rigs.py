@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from .._errors import EchotankError, SetupError
-from .._signals import stopping_on_signals
+from .._system.signals import stopping_on_signals
 from .flags import Playback, Record
 from .output import Output
 
@@ -57,8 +57,8 @@ def init(
 
     Drivers that other packages add can be named too. An existing file is never replaced.
     """
-    from .._files import quoted
-    from .._starter import choose_rig, unsimulated, write_starter
+    from .._system.files import quoted
+    from .starter import choose_rig, unsimulated, write_starter
 
     given = {"axes": axes, "pulser": pulser, "digitizer": digitizer, "array": array}
     models = choose_rig(rig, {role: model for role, model in given.items() if model is not None})
@@ -75,7 +75,7 @@ def ports(output: Output) -> None:
 
     No port is opened and the network is not searched.
     """
-    from .._ports import local_ports
+    from .._system.ports import local_ports
 
     found, notes = local_ports()
     _print_table(output, "port", ("kind", "address", "description"), found)

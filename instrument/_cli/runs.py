@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from .._errors import SetupError
-from .._launch import open_window
-from .._signals import stopping_on_signals
 from .._system.display import has_display
+from .._system.launch import open_window
+from .._system.signals import stopping_on_signals
 from .flags import ANY_PORT, Headless, KeyFile, Listen, Overrides, Playback, Record, Scheduler, imaging_flags
 from .output import Output
 
@@ -131,7 +131,7 @@ def replay(
     """Stream a recorded scan through live imaging."""
     from .._acquire.replay import replay_scan
     from .._acquire.session import Session
-    from .._focus.offline import open_with
+    from .._processing.offline import open_with
 
     window = not headless and has_display()
     with (

@@ -8,10 +8,10 @@ from typing import Annotated
 import typer
 
 from .._errors import SetupError
-from .._launch import end_with_parent
-from .._signals import stopping_on_signals
 from .._system.disk import scratch_folder
+from .._system.launch import end_with_parent
 from .._system.processes import give_way
+from .._system.signals import stopping_on_signals
 from .._system.terminal import HAS_PSEUDO_TERMINALS
 from .flags import ANY_PORT, KeyFile, Listen, Overrides, Scheduler, imaging_flags
 from .output import Output
@@ -37,8 +37,8 @@ def serve(
     if child:
         end_with_parent()
         give_way()  # acquisition and the window come first
-    from .._focus.process import follow, review
-    from .._folder import live_address
+    from .._processing.process import follow, review
+    from .._storage.folder import live_address
     from .._stream.access import read_key
 
     address = source if source.startswith("tcp://") else None if child else live_address(Path(source))
@@ -71,10 +71,10 @@ def station(
     address_in: Annotated[Path | None, typer.Option(hidden=True)] = None,  # where a console finds it
 ) -> None:
     """Keep a rig connected for consoles, which home, jog and scan through it."""
+    from .._acquire.rig_server import Station
     from .._acquire.session import RunOptions
-    from .._acquire.station import Station
-    from .._folder import serving
     from .._setup import load_setup
+    from .._storage.folder import serving
 
     loaded = None if setup is None else load_setup(setup)
     with output.in_background() as tell:
@@ -101,7 +101,7 @@ def sim(
     """Serve one simulated instrument, or all those of a set-up, until Ctrl-C."""
     from echotank import simulators
 
-    from .._acquire.tank import simulate
+    from .._acquire.simulation import simulate
     from .._setup.fields import unknown
 
     stop, model = threading.Event(), what.lower()

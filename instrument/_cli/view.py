@@ -46,8 +46,8 @@ def view(
 def _check(target: str | None, overrides: Overrides) -> None:
     """Refuse in the terminal what is wrong before any window opens."""
     from .._acquire.rig import rig_section
-    from .._folder import live_address
     from .._setup import load_setup
+    from .._storage.folder import live_address
 
     if target is None or target.startswith("tcp://") or live_address(Path(target)):
         if overrides:

@@ -14,15 +14,15 @@ from PySide6 import QtCore, QtWidgets
 from echotank.imaging import Timebase
 
 from .._errors import EchotankError, FileError
-from .._files import replacing
 from .._formats import Override
 from .._setup import Setup
 from .._system.display import missing_libraries
+from .._system.files import replacing
 from .._system.terminal import ending_signals
-from .desk import Desk
+from .attachment import Desk
+from .main_window import Window
 from .traces import ENVELOPE, Trace, analyse
 from .widgets import apply_theme
-from .window import Window
 
 _LOADING = 2.5  # seconds; on the very first run the gate kernel is compiled, and the window does not wait
 _STEADY = 4  # looks in a row at a presentable window, so that every view has caught up with the cursor

@@ -10,7 +10,7 @@ from PySide6 import QtWidgets
 
 from .._scan.layouts import LAYOUTS
 from .._scan.path import MOST_LINES
-from .._units import format_quantity
+from .._setup.units import format_quantity
 from .motion import POSITIONS
 from .remote import Remote
 from .widgets import Choice, Quantity, Watch, button, column, form, heading, label, row

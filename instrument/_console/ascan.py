@@ -10,11 +10,11 @@ from PySide6 import QtCore, QtWidgets
 
 from echotank import imaging
 
-from .._depths import INTERFACE
+from .._scan.depths import INTERFACE
 from .._setup.processing import GateSection
-from .._units import format_quantity
+from .._setup.units import format_quantity
+from .attachment import Desk
 from .clipping import clipped
-from .desk import Desk
 from .gating import Gating
 from .lines import RawLine
 from .link import Worker

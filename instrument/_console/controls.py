@@ -7,7 +7,7 @@ from pathlib import Path
 from PySide6 import QtCore, QtGui, QtWidgets
 
 from .._setup import save_setup
-from .desk import Desk
+from .attachment import Desk
 from .gating import Gating
 from .widgets import ALARM, Watch, button, column, keep_place, remark, row, trigger
 

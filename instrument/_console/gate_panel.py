@@ -7,8 +7,8 @@ from typing import Any
 
 from PySide6 import QtCore, QtGui, QtWidgets
 
-from .._depths import INTERFACE
-from .._units import format_quantity
+from .._scan.depths import INTERFACE
+from .._setup.units import format_quantity
 from .ascan import AScan
 from .gating import Gating
 from .widgets import GATE_COLOURS, Choice, Quantity, Watch, button, check, column, form, heading, remark, row

@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 
 from echotank import imaging
 
-from .._recording import ScanInfo
 from .._scan.layouts import Frames, shots_of
+from .._scan.recording import ScanInfo
 from .._stream.messages import Message
+from .image_copy import Layout, Scene
 from .lines import RawLine
 from .plane import Picture, Plane
-from .scene import Layout, Scene
 from .widgets import Choice, Watch
 
 _LIVE_INTERVAL = 0.25  # seconds between raw frames of a running array, whose image comes first

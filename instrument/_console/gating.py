@@ -7,7 +7,7 @@ from typing import Any
 from .._errors import SetupError
 from .._setup import Setup, setup_from_tables, tables_of
 from .._stream.messages import Message
-from .desk import Desk
+from .attachment import Desk
 from .widgets import Watch
 
 _HOLD = 3.0  # seconds for which an edit is shown, though its echo has not come back yet

@@ -8,9 +8,9 @@ from PySide6 import QtCore, QtWidgets
 
 from .._stream.messages import Message
 from .gather import Gather
+from .image_copy import Layout, Scene
 from .lines import RawLine, by_depth
 from .plane import MARK_COLOURS, Picture, Plane, flag_name
-from .scene import Layout, Scene
 from .widgets import FAINT, Choice, Quantity, Watch, check, column, label, row
 
 # What each map is called: its kind in the stream, and for all but amplitudes the unit it is shown in.

@@ -8,9 +8,9 @@ from PySide6 import QtCore, QtWidgets
 
 from echotank.imaging import Indication
 
-from .._depths import depth_origin
+from .._scan.depths import depth_origin
+from .image_copy import Scene
 from .plane import header
-from .scene import Scene
 from .widgets import Watch, column, label, remark, table
 
 _HEADERS = {

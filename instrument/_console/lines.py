@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from echotank import imaging
 
-from .._recording import ScanInfo
+from .._scan.recording import ScanInfo
 from .._stream.messages import Message
 from .plane import Picture
 

@@ -11,9 +11,9 @@ from .._errors import SetupError
 from .._setup import Setup, setup_from_tables, tables_of
 from .._setup.job import AUTO, ROOM_TEMPERATURE, WATER, LayerSection
 from .ascan import AScan
-from .desk import Desk
+from .attachment import Desk
 from .gating import Gating
-from .scene import Scene
+from .image_copy import Scene
 from .traces import INTERFACE
 from .widgets import Choice, Quantity, Watch, button, check, column, form, heading, label, row
 

@@ -14,11 +14,11 @@ import tomlkit
 from PySide6.QtCore import QStandardPaths
 
 from .._errors import StreamError
-from .._files import is_owned, owning
-from .._folder import live_address
 from .._formats import Override
-from .._launch import launch
+from .._storage.folder import live_address
 from .._system.disk import scratch_folder
+from .._system.files import is_owned, owning
+from .._system.launch import launch
 from .link import Failed, Mailbox
 
 _SCRATCH = "echotank-view-"

@@ -4,9 +4,9 @@ import time
 
 from PySide6 import QtCore, QtWidgets
 
-from .._recording import ScanInfo
+from .._scan.recording import ScanInfo
 from .._stream.messages import Message
-from .desk import Desk
+from .attachment import Desk
 from .gather import firings_of
 from .widgets import FAINT, Watch, button, column, label, remark
 

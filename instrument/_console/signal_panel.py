@@ -8,7 +8,7 @@ from typing import Any
 from PySide6 import QtWidgets
 
 from .._setup.processing import FRONT_WALL, NO_REFERENCE
-from .._units import format_quantity
+from .._setup.units import format_quantity
 from .remote import Remote
 from .widgets import Choice, Quantity, Watch, column, form, heading, label, remark, trigger
 

@@ -4,7 +4,7 @@ from PySide6 import QtCore, QtWidgets
 
 from .._scan.layouts import LAYOUTS
 from .area import clock
-from .desk import Desk
+from .attachment import Desk
 from .part_panel import surface_in_words
 from .widgets import Watch, button, label, remark, row
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from echotank import imaging
 
-from .._depths import INTERFACE, depth_below_interface
+from .._scan.depths import INTERFACE, depth_below_interface
 from .._setup import Setup
 
 FORMS = RF, RECTIFIED, ENVELOPE, SPECTRUM = "RF", "Rectified", "Envelope", "Spectrum"

@@ -6,7 +6,7 @@ from typing import Any
 import pyqtgraph as pg
 from PySide6 import QtCore, QtGui, QtWidgets
 
-from .._units import parse_quantity
+from .._setup.units import parse_quantity
 
 BACKGROUND, PANEL, TEXT, FAINT = "#16191d", "#24282e", "#e3e6ea", "#9aa3ad"
 ACCENT, CURSOR, ALARM, CAUTION = "#3d8fd9", "#ffffff", "#c62828", "#ffb74d"

@@ -10,29 +10,29 @@ from typing import Any
 import h5py
 import numpy as np
 
-from .._hdf5 import as_text, open_hdf5
-from .._imagefile import FORMAT as IMAGE_FORMAT
-from .._reading import reading
-from .._recording import Recording, ScanInfo
 from .._scan.channels import Channel
-from .._scanfile import FORMAT as SCAN_FORMAT
-from .._scanfile import SCAN_NAME, ScanReader
+from .._scan.recording import Recording, ScanInfo
 from .._setup import Setup, setup_error, setup_from_tables
 from .._setup.data import DataSection
 from .._setup.fields import fold_key
-from .._text import is_text
+from .._storage.damage import reading
+from .._storage.hdf5_reading import as_text, open_hdf5
+from .._storage.image_file import FORMAT as IMAGE_FORMAT
+from .._storage.scan_file import FORMAT as SCAN_FORMAT
+from .._storage.scan_file import SCAN_NAME, ScanReader
+from .._system.text import is_text
+from .bare_array import open_plain
 from .brain import is_brain, open_brain
+from .byte_arrays import Bytes
 from .foreign import NOTE, ForeignRecording
 from .matlab import matlab_variables
-from .mfmc import open_mfmc, sequences
+from .mfmc.reader import open_mfmc, sequences
 from .mira import is_mira, open_mira
-from .nde import CHUNK_CACHE, is_nde, open_nde
-from .plain import open_plain
+from .nde.reader import CHUNK_CACHE, is_nde, open_nde
 from .radio_frequency import from_band_pass
-from .raw import Bytes
-from .scope import open_traces
-from .scope_folder import trace_files
-from .scope_table import UNKNOWN
+from .scope_csv.folder import trace_files
+from .scope_csv.reader import open_traces
+from .scope_csv.table import UNKNOWN
 from .sdt import SDT, open_sdt
 from .synaptus import is_synaptus, open_synaptus
 from .variables import (

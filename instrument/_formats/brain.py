@@ -11,7 +11,7 @@ from .._scan.channels import Coding
 from .._scan.path import STATIONARY
 from .._setup.data import DataSection
 from .._setup.probe import MOST_ELEMENTS, probe_table
-from .composite import members_of
+from .composite_variables import members_of
 from .foreign import ForeignRecording, chosen, foreign_info, part_table, sample_type, stated
 from .geometry import flat_elements
 from .variables import Variables, numbers

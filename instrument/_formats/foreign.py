@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import FileError, SetupError
-from .._reading import finite_line, reading
-from .._recording import Line, Recording, ScanInfo
 from .._scan.channels import SAMPLE_TYPES
+from .._scan.recording import Line, Recording, ScanInfo
 from .._setup import setup_from_tables
 from .._setup.data import DataSection
-from .._units import format_quantity
+from .._setup.units import format_quantity
+from .._storage.damage import finite_line, reading
 
 NOTE = "note"
 Reader = Callable[[int], NDArray[Any]]

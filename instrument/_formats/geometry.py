@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from echotank import imaging
 
-from .._recording import MOST_LINE_BYTES
 from .._scan.axes import Steps
 from .._scan.path import ScanPath
+from .._scan.recording import MOST_LINE_BYTES
 from .._setup import setup_from_tables
 
 Doubles = NDArray[np.float64]

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .composite import Complex, Unread, gathered
-from .raw import Bytes, Inflated, RawArray, Transposed
+from .byte_arrays import Bytes, Inflated, RawArray, Transposed
+from .composite_variables import Complex, Unread, gathered
 from .variables import MOST_DEPTH, MOST_ENTRIES, Variables, matlab_object
 
 _HEADER = 128

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from echotank import imaging
 
 from .._errors import FileError
-from .._recording import Recording
 from .._scan.channels import Coding
 from .._scan.path import STATIONARY
-from .._units import format_quantity
+from .._scan.recording import Recording
+from .._setup.units import format_quantity
 from .foreign import ForeignRecording, foreign_info
 
 _HEADER = 128

@@ -8,9 +8,9 @@ import numpy as np
 import scipy  # its submodules load on first use
 from numpy.typing import NDArray
 
-from .._recording import ScanInfo
+from .._scan.recording import ScanInfo
 from .._setup.data import DataSection
-from .._units import format_quantity
+from .._setup.units import format_quantity
 from .foreign import ForeignRecording, Reader
 
 _PER_CYCLE = {"raster": 10, "array": 6, "shots": 6}  # samples; frames are large, and rely less on gates

@@ -14,10 +14,10 @@ from .._scan.axes import Steps
 from .._scan.channels import Coding
 from .._scan.path import ScanPath
 from .._setup.data import DataSection
-from .._units import parse_quantity
+from .._setup.units import parse_quantity
+from .byte_arrays import Bytes, RawArray
 from .foreign import ForeignRecording, chosen, foreign_info, sample_type
 from .geometry import ANY_STEP
-from .raw import Bytes, RawArray
 
 SDT = b"Format Standard"
 _DATA = re.compile(rb"\|\^Data Set\^\|\r?\n")

@@ -10,7 +10,7 @@ from echotank.imaging import Timebase
 from .._scan.axes import Steps
 from .._scan.channels import Coding
 from .._scan.path import ScanPath
-from .._units import format_quantity
+from .._setup.units import format_quantity
 from .foreign import ForeignRecording, foreign_info, sample_type
 from .variables import Variables, numbers
 

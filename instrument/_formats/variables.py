@@ -13,9 +13,9 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from .._hdf5 import as_text, plausible, walk
-from .composite import Unread, gathered, with_complex_records
-from .raw import Bytes, Inflated, Key, RawArray, Stored, Transposed
+from .._storage.hdf5_reading import as_text, plausible, walk
+from .byte_arrays import Bytes, Inflated, Key, RawArray, Stored, Transposed
+from .composite_variables import Unread, gathered, with_complex_records
 
 Variables = dict[str, Stored]
 NPY, ZIP = b"\x93NUMPY", b"PK\x03\x04"

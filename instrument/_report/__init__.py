@@ -8,11 +8,11 @@ from pathlib import Path
 import jinja2
 
 from .._errors import FileError
-from .._files import make_folder, reason, write_atomically
-from .._recording import now, software
+from .._scan.recording import now, software
+from .._system.files import make_folder, reason, write_atomically
 from . import results, settings
+from .contents import check_folder, open_subject
 from .figures import figures
-from .subject import check_folder, open_subject
 
 REPORT_NAME = "report.html"
 _MARK = b'<meta name="generator" content="echotank'

@@ -11,11 +11,11 @@ from matplotlib.figure import Figure
 
 from echotank.imaging import DepthScale, Image, Indication
 
-from .._depths import Parameters, depth_origin, depth_range, depth_scale, scale_through
-from .._focus import picture
-from .._focus.imager import Imager
-from .._imagefile import MAP_KINDS
-from .subject import Subject
+from .._pictures import drawing as picture
+from .._processing.imager import Imager
+from .._scan.depths import Parameters, depth_origin, depth_range, depth_scale, scale_through
+from .._storage.image_file import MAP_KINDS
+from .contents import Subject
 
 _WIDTH, _DPI = 9.0, 140  # inches; it prints at about 7
 _MOST_SECTIONS, _MOST_MARKS = 6, 30

@@ -7,12 +7,12 @@ import numpy as np
 
 from echotank.imaging import Flag
 
-from .._depths import depth_origin, depth_range
 from .._errors import FileError
-from .._focus.canvas import FLAGS
-from .._focus.imager import Imager
+from .._processing.canvas import FLAGS
+from .._processing.imager import Imager
+from .._scan.depths import depth_origin, depth_range
+from .contents import Subject
 from .settings import moment
-from .subject import Subject
 from .tables import Table, share, words
 
 _MOST_INDICATIONS = 100  # the search stops there

@@ -5,13 +5,13 @@ from collections.abc import Mapping
 from pathlib import PureWindowsPath
 from typing import Any
 
-from .._focus.imager import Imager
-from .._recording import ScanInfo
+from .._processing.imager import Imager
 from .._scan.axes import TANK_AXES, Steps
+from .._scan.recording import ScanInfo
 from .._setup import tables_of
 from .._setup.rig import Connection
-from .._units import tilts_in_words
-from .subject import Subject
+from .._setup.units import tilts_in_words
+from .contents import Subject
 from .tables import Table, label, words
 
 _UNITS = {

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from .._units import format_quantity
+from .._setup.units import format_quantity
 
 _MOST_LISTED = 64
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .._units import format_quantity
+from .._setup.units import format_quantity
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from echotank.imaging import Pairs, PlaneWaves, Probe
 
-from .._units import format_quantity
+from .._setup.units import format_quantity
 from .axes import Steps
 from .path import ScanPath
 

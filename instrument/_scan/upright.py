@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from echotank import imaging
 
-from .._recording import ScanInfo
+from .recording import ScanInfo
 
 
 def upright_volts(info: ScanInfo, samples: NDArray[Any]) -> tuple[NDArray[np.float32], NDArray[np.float64]]:

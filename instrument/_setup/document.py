@@ -15,8 +15,8 @@ from pydantic_core import ErrorDetails
 from echotank import imaging
 
 from .._errors import SetupError
-from .._files import write_atomically
-from .._text import read_text
+from .._system.files import write_atomically
+from .._system.text import read_text
 from .channels import ECHO, MOST_CHANNELS, ChannelSection, check_channels
 from .data import DataSection
 from .fields import STORED, Section, fold_key, unknown, wrong

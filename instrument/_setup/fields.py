@@ -13,9 +13,9 @@ from pydantic import (
 )
 from pydantic_core import CoreSchema, PydanticCustomError, core_schema
 
-from echotank.imaging._spelling import near_names
+from echotank.imaging._model.spelling import near_names
 
-from .._units import format_quantity, parse_quantity
+from .units import format_quantity, parse_quantity
 
 T = TypeVar("T")
 STORED = "stored"  # marks the set-up of a recorded scan, which must open without its drivers and methods

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from .._units import parse_quantity
+from .units import parse_quantity
 
 _FIRING = {"gain": "20 dB", "high_pass": "none", "low_pass": "none", "prf": "1 kHz"}
 _TABLES: dict[str, dict[str, Any]] = {

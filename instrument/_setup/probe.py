@@ -7,8 +7,8 @@ from pydantic import Field, StrictInt, model_validator
 
 from echotank import imaging
 
-from .._units import format_quantity
 from .fields import Frequency, Length, OneOrMore, Pair, Position, Section, Unit, wrong
+from .units import format_quantity
 
 MOST_ELEMENTS = 4096
 Count = Annotated[StrictInt, Field(ge=1, le=MOST_ELEMENTS)]

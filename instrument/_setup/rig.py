@@ -18,7 +18,6 @@ from pydantic import (
 
 from echotank import drivers
 
-from .._units import parse_quantity
 from .fields import (
     STORED,
     Choice,
@@ -36,6 +35,7 @@ from .fields import (
     unknown,
     wrong,
 )
+from .units import parse_quantity
 
 SIMULATED = "sim"
 Corner = Annotated[float | str, Unit("Hz", 1e3, 1e11, words=("none",))]

@@ -12,11 +12,11 @@ from typing import Any
 from pydantic import ValidationError
 
 from .._errors import SetupError
-from .._units import format_quantity
 from . import first_release
 from .document import Setup, parse_tables, setup_from_tables, tables_of
 from .fields import STORED, Section
 from .job import LayerSection
+from .units import format_quantity
 
 _LAYER_UNITS = {"speed": "m/s", "density": "kg/m^3"}
 _MOST_UNKNOWN = 200

@@ -11,7 +11,7 @@ import zmq.auth
 from zmq.utils import z85
 
 from .._errors import FileError, StreamError
-from .._files import check_name, reason
+from .._system.files import check_name, reason
 
 LOOPBACK = "127.0.0.1"
 _ADDRESS = re.compile(r"(?:tcp://)?(?P<host>[A-Za-z0-9.*-]+):(?P<port>\d{1,5})")

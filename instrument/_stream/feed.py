@@ -5,9 +5,9 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
-from .._description import describe
 from .._errors import StreamError
-from .._recording import Line, Recording
+from .._scan.recording import Line, Recording
+from .._storage.description import describe
 from .access import Key
 from .messages import Message
 from .server import ANY_PORT, Handler, Server

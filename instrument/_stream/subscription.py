@@ -10,9 +10,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from .._description import info_from
 from .._errors import StreamError
-from .._recording import Line, Recording, ScanInfo
+from .._scan.recording import Line, Recording, ScanInfo
+from .._storage.description import info_from
 from .access import Key, read_key
 from .client import Client
 from .feed import ENDED

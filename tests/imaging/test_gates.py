@@ -223,5 +223,5 @@ def test_bad_input_is_named(call, message):
 
 
 def test_the_kernel_is_loaded_only_when_needed():
-    code = "import sys, echotank.imaging; sys.exit('echotank.imaging._gate_kernel' in sys.modules)"
+    code = "import sys, echotank.imaging; sys.exit('echotank.imaging._gates.gate_kernel' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -10,11 +10,11 @@ from echotank.imaging import (
     Medium,
     Probe,
     Timebase,
-    _lobes,
     color_levels,
     find_indications,
     migrate,
 )
+from echotank.imaging._indications import lobes as _lobes
 from echotank.simulators import Acoustics, Excitation, Slab, Specimen, Transducer
 
 MM = 1e-3

@@ -3,19 +3,10 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from echotank.imaging import (
-    Focus,
-    Layer,
-    LiveMigration,
-    Medium,
-    Probe,
-    Surface,
-    Timebase,
-    _migration,
-    _strips,
-    _threads,
-    migrate,
-)
+from echotank.imaging import Focus, Layer, LiveMigration, Medium, Probe, Surface, Timebase, migrate
+from echotank.imaging._compute import threads as _threads
+from echotank.imaging._migration import migrate as _migration
+from echotank.imaging._migration import strips as _strips
 from support.rays import block_echoes
 from support.reflectors import load_scan
 

@@ -9,10 +9,10 @@ import pytest
 
 from echotank.instrument import RunOptions, ScanError, ScanStopped, SetupError, image, open_image, resume
 from echotank.instrument._acquire.engine import plan_scan, start_scan
-from echotank.instrument._acquire.plan import estimate_duration
 from echotank.instrument._acquire.rig import Rig
+from echotank.instrument._acquire.scan_plan import estimate_duration
 from echotank.instrument._acquire.session import Session
-from echotank.instrument._acquire.watch import Course, Watch
+from echotank.instrument._acquire.sweep_readings import Course, Watch
 from echotank.instrument._stream.client import Client
 from echotank.simulators import Fault
 from support.sweeps import assert_placed, continuous, logged, misplacement, telling_lab

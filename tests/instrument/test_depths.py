@@ -7,8 +7,8 @@ import pytest
 from matplotlib.figure import Figure
 
 from echotank.instrument import image, open_image
-from echotank.instrument._focus import picture
-from echotank.instrument._summary import as_text, summarise
+from echotank.instrument._pictures import drawing as picture
+from echotank.instrument._report.summary import as_text, summarise
 from support.fixtures import FORMAT_1
 from support.plates import Plate, Reported, exported, exported_indications, exported_map
 

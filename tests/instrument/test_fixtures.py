@@ -54,7 +54,7 @@ def test_set_ups_mean_what_they_did():
     [("raster", (7.5, 3, 39), 0.3), ("array", (1, 6, 29), 0.4), ("shots", (150, None, 70), 4)],
 )
 def test_each_scan_still_focuses_on_its_flaw(name, flaw, within, tmp_path, monkeypatch):
-    monkeypatch.setattr("echotank.instrument._focus.picture.write_picture", lambda *arguments: None)
+    monkeypatch.setattr("echotank.instrument._pictures.drawing.write_picture", lambda *arguments: None)
     image(FORMAT_1 / name, tmp_path / "image.h5")
     for path in (FORMAT_1 / name, tmp_path):
         with open_image(path) as saved:

@@ -13,7 +13,7 @@ from echotank import drivers
 from echotank.drivers import _registry
 from echotank.instrument import SetupError, image, load_setup, open_image
 from echotank.instrument._cli import app
-from echotank.instrument._focus import picture
+from echotank.instrument._pictures import drawing as picture
 from support.tank import acquire
 
 AXES = ["grbl", "esp300", "esp301", "galil", "vxm"]

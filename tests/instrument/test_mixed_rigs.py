@@ -7,8 +7,8 @@ import pytest
 
 from echotank.instrument import RunOptions, SetupError, load_setup, scan
 from echotank.instrument._acquire.rig import Rig
-from echotank.instrument._acquire.tank import with_addresses
-from echotank.instrument._starter import starter
+from echotank.instrument._acquire.simulation import with_addresses
+from echotank.instrument._cli.starter import starter
 from support.tank import acquire, lab, small, stored
 
 LINE = {"x": ["1.5 mm", "7.5 mm"], "y": "3 mm", "z": "1 mm", "step": "3 mm"}

@@ -27,11 +27,11 @@ from echotank.instrument import (
     scan,
 )
 from echotank.instrument._cli import app
-from echotank.instrument._focus import picture
-from echotank.instrument._folder import serving
+from echotank.instrument._pictures import drawing as picture
 from echotank.instrument._report.figures import _crossing
 from echotank.instrument._report.tables import share
-from echotank.instrument._scanfile import ScanWriter
+from echotank.instrument._storage.folder import serving
+from echotank.instrument._storage.scan_file import ScanWriter
 from echotank.simulators import Fault
 from support.fixtures import FORMAT_1
 from support.tank import acquire, lab, small, without_imaging

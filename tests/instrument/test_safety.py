@@ -20,9 +20,9 @@ from echotank.instrument import (
     resume,
 )
 from echotank.instrument._cli.output import Output
-from echotank.instrument._signals import interruptible, stopping_on_signals
 from echotank.instrument._stream import subscription
 from echotank.instrument._stream.feed import Feed
+from echotank.instrument._system.signals import interruptible, stopping_on_signals
 from support.tank import acquire, lab, run, running, small, without_imaging
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

@@ -7,7 +7,7 @@ from pathlib import Path
 from echotank.instrument import Setup
 from echotank.instrument._cli import flags
 from echotank.instrument._setup.fields import Section
-from echotank.instrument._units import _UNITS, parse_if_quantity
+from echotank.instrument._setup.units import _UNITS, parse_if_quantity
 
 PAGE = (Path(__file__).parents[2] / "docs" / "setup.md").read_text("utf-8")
 

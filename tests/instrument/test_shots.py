@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 from echotank.instrument import EchotankError, SetupError, image, open_image, open_scan
-from echotank.instrument._focus import workers
+from echotank.instrument._processing import workers
 from support.shots import pitch_catch
 from support.tank import acquire, paused_replay, small
 

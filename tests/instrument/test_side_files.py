@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from echotank.instrument import RunOptions, SetupError, export, image, replay, scan
-from echotank.instrument._gatesfile import keep_gates
+from echotank.instrument._storage.gates_file import keep_gates
 from support.plates import Plate
 from support.tank import small
 

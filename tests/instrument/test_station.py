@@ -3,9 +3,9 @@
 import pytest
 
 from echotank.instrument import open_scan
-from echotank.instrument._acquire import station as station_module
+from echotank.instrument._acquire import rig_server as station_module
 from echotank.instrument._errors import StreamError
-from echotank.instrument._folder import live_address
+from echotank.instrument._storage.folder import live_address
 from support.station import attended, wait
 from support.tank import small
 

@@ -12,12 +12,12 @@ import pytest
 
 from echotank import imaging
 from echotank.instrument import FileError, Line, ScanInfo, SetupError, image, open_scan, resume, subscribe
-from echotank.instrument._description import describe
 from echotank.instrument._scan.axes import Steps
 from echotank.instrument._scan.channels import Channel, Coding
 from echotank.instrument._scan.path import ScanPath
-from echotank.instrument._scanfile import ScanWriter, create_scan_file
 from echotank.instrument._setup import first_release, stored
+from echotank.instrument._storage.description import describe
+from echotank.instrument._storage.scan_file import ScanWriter, create_scan_file
 from echotank.instrument._stream.feed import Feed
 from support.fixtures import FORMAT_1
 from support.tank import small, without_imaging

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from echotank.instrument._acquire.firings import SpoiledLine, averaged, check_steady, nearest_firings
+from echotank.instrument._acquire.sweep_readings import Course
 from echotank.instrument._acquire.timing import Pace, Reading, distances, first_firing
-from echotank.instrument._acquire.watch import Course
 
 
 def readings(random, moments, values):

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from echotank.instrument import SetupError, load_setup
 from echotank.instrument._errors import FileWarning
-from echotank.instrument._text import decode_text, read_text
-from echotank.instrument._units import format_quantity, parse_quantity
+from echotank.instrument._setup.units import format_quantity, parse_quantity
+from echotank.instrument._system.text import decode_text, read_text
 from support.files import cli
 
 

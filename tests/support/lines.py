@@ -7,10 +7,10 @@ import numpy as np
 from echotank.imaging import Timebase
 from echotank.instrument import image, open_image
 from echotank.instrument._checks import DataChecks
-from echotank.instrument._recording import Line, Recording, ScanInfo
 from echotank.instrument._scan.axes import Steps
 from echotank.instrument._scan.channels import Coding
 from echotank.instrument._scan.path import ScanPath
+from echotank.instrument._scan.recording import Line, Recording, ScanInfo
 from echotank.instrument._setup import setup_from_tables
 
 TIMEBASE = Timebase(50e6, 24e-6, 800)

@@ -12,8 +12,8 @@ from echotank.instrument import Line, ScanInfo, export, report
 from echotank.instrument._scan.axes import Steps
 from echotank.instrument._scan.channels import Coding
 from echotank.instrument._scan.path import ScanPath
-from echotank.instrument._scanfile import ScanWriter, create_scan_file
 from echotank.instrument._setup import setup_from_tables
+from echotank.instrument._storage.scan_file import ScanWriter, create_scan_file
 
 WATER, STEEL, FREQUENCY, RATE = 1480.0, 5900.0, 5e6, 50e6
 

@@ -4,7 +4,7 @@ import contextlib
 import threading
 import time
 
-from echotank.instrument._acquire.station import Station
+from echotank.instrument._acquire.rig_server import Station
 from echotank.instrument._stream.client import Client
 from support.tank import lab, without_imaging
 

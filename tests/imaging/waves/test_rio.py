@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from echotank.imaging import ImagingWarning, Layer, Medium, Model, Shot, ShotMigration, Timebase, WaveFocus
-from echotank.imaging._waves.kernels import radiate
 from echotank.imaging._waves.rio import Operator
+from echotank.imaging._waves.stencil_kernels import radiate
 from echotank.simulators import Block, FullWave, Region
 
 # The shortest wavelength, at the pulse's -20 dB frequency, is 1 mm, and the field is 9 of them wide.

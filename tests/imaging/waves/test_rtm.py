@@ -23,7 +23,7 @@ from echotank.imaging import (
     migrate_shots,
 )
 from echotank.imaging._waves import field, rtm, signals
-from echotank.imaging._waves.plan import Plan
+from echotank.imaging._waves.resolved import Plan
 from echotank.simulators import Block, FullWave
 from support.waves import line_source, misfit
 

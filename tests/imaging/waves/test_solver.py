@@ -19,7 +19,7 @@ from echotank.imaging import (
 from echotank.imaging._waves import field, signals
 from echotank.imaging._waves.field import Wavefield
 from echotank.imaging._waves.grid import sinc_weights
-from echotank.imaging._waves.plan import Plan
+from echotank.imaging._waves.resolved import Plan
 from support.waves import line_source, misfit
 
 SPEED, FREQUENCY = 1000.0, 1e5

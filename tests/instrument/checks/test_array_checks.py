@@ -7,7 +7,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from echotank.imaging import Image, Layer, Medium, Pairs, PlaneWaves, Probe
-from echotank.instrument._focus.picture import draw_raw_line
+from echotank.instrument._pictures.drawing import draw_raw_line
 from echotank.instrument._scan.axes import Steps
 from echotank.instrument._scan.path import STATIONARY, ScanPath
 from support.lines import STEEL, TIMEBASE, WATER, Held, burst, findings, imaged, plate, tables

@@ -6,7 +6,7 @@ import pytest
 
 from echotank.instrument import load_setup, open_scan
 from echotank.instrument._acquire.check import check_setup
-from echotank.instrument._starter import choose_rig, write_starter
+from echotank.instrument._cli.starter import choose_rig, write_starter
 from support.lines import findings
 from support.tank import acquire
 

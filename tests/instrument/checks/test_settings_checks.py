@@ -7,8 +7,8 @@ import pytest
 from echotank.imaging import Timebase
 from echotank.instrument import RunOptions, SetupError, check, open_image, report, scan
 from echotank.instrument._checks import check_settings
-from echotank.instrument._recording import ScanInfo
 from echotank.instrument._scan.path import STATIONARY
+from echotank.instrument._scan.recording import ScanInfo
 from support.tank import acquire, lab, small
 
 TWO_LINES = {"y": ["0 mm", "1.5 mm"]}

@@ -8,9 +8,9 @@ import pytest
 @pytest.fixture
 def console(qapp, qtbot, tmp_path, monkeypatch):
     """A function that opens a window on a target. Stations and scratch files stay in the test's folder."""
-    from echotank.instrument._console.desk import Desk
+    from echotank.instrument._console.attachment import Desk
+    from echotank.instrument._console.main_window import Window
     from echotank.instrument._console.widgets import apply_theme
-    from echotank.instrument._console.window import Window
     from support.screen import handle_events
 
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))

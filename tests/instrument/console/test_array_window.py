@@ -10,8 +10,8 @@ from echotank.imaging import Pairs, Timebase, envelope
 from echotank.instrument import open_image, open_scan
 from echotank.instrument._console.gather import firings_of
 from echotank.instrument._console.images import PROJECTION
-from echotank.instrument._recording import ScanInfo
 from echotank.instrument._scan.path import STATIONARY
+from echotank.instrument._scan.recording import ScanInfo
 from echotank.instrument._stream.access import read_key, write_key
 from echotank.instrument._stream.client import Client
 from support.frames import HOLE, small_array

@@ -9,15 +9,15 @@ from matplotlib.figure import Figure
 
 from echotank.imaging import Timebase
 from echotank.instrument import Line, image, open_scan
-from echotank.instrument._focus import picture
-from echotank.instrument._focus.canvas import Canvas
-from echotank.instrument._focus.in_force import scan_behind
-from echotank.instrument._focus.offline import make_imager
-from echotank.instrument._focus.service import ImageService
-from echotank.instrument._imagefile import SavedImage
+from echotank.instrument._pictures import drawing as picture
+from echotank.instrument._processing.canvas import Canvas
+from echotank.instrument._processing.current_image import scan_behind
+from echotank.instrument._processing.offline import make_imager
+from echotank.instrument._processing.service import ImageService
 from echotank.instrument._scan.channels import Coding
-from echotank.instrument._scanfile import ScanWriter, create_scan_file
 from echotank.instrument._setup import tables_of
+from echotank.instrument._storage.image_file import SavedImage
+from echotank.instrument._storage.scan_file import ScanWriter, create_scan_file
 from echotank.instrument._stream.server import ANY_PORT
 from support.plates import Plate, Reported, exported_indications, exported_map
 from support.screen import choose, enter
@@ -41,7 +41,7 @@ def undrawn():
 @pytest.fixture
 def view(console, until, tmp_path, monkeypatch):
     """A function that gives a window on a folder's image, and one that waits for it to be up to date."""
-    monkeypatch.setattr("echotank.instrument._console.desk.Desk._found", lambda *arguments: None)
+    monkeypatch.setattr("echotank.instrument._console.attachment.Desk._found", lambda *arguments: None)
     with ExitStack() as stack:
 
         def show(folder):

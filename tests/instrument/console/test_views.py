@@ -13,11 +13,11 @@ from echotank.instrument._console.images import PROJECTION
 from echotank.instrument._console.plane import MARK_COLOURS, colour_table
 from echotank.instrument._console.shading import SHADES
 from echotank.instrument._errors import StreamError
-from echotank.instrument._focus.canvas import Canvas
-from echotank.instrument._focus.service import ImageService
-from echotank.instrument._recording import ScanInfo
+from echotank.instrument._processing.canvas import Canvas
+from echotank.instrument._processing.service import ImageService
 from echotank.instrument._scan.axes import Steps
 from echotank.instrument._scan.path import ScanPath
+from echotank.instrument._scan.recording import ScanInfo
 from echotank.instrument._setup import Setup
 from echotank.instrument._stream.server import ANY_PORT
 from support.screen import choose, click_at, colour_at, dot, enter, press
@@ -58,7 +58,7 @@ class Painter:
 @pytest.fixture
 def easel(console, until, tmp_path, monkeypatch):
     """A function that gives a window, and the painter of the image of (y, x, z) millimetres that it shows."""
-    monkeypatch.setattr("echotank.instrument._console.desk.Desk._found", lambda *arguments: None)
+    monkeypatch.setattr("echotank.instrument._console.attachment.Desk._found", lambda *arguments: None)
     with ExitStack() as stack:
 
         def make(shape, **tables):

@@ -6,8 +6,8 @@ from echotank.instrument import Line, ScanInfo, image
 from echotank.instrument._scan.axes import Steps
 from echotank.instrument._scan.channels import Coding
 from echotank.instrument._scan.path import STATIONARY, ScanPath
-from echotank.instrument._scanfile import ScanWriter, create_scan_file
 from echotank.instrument._setup import setup_from_tables
+from echotank.instrument._storage.scan_file import ScanWriter, create_scan_file
 
 LAYERS = [{"speed": "1480 m/s", "thickness": "10 mm"}, {"material": "acrylic", "thickness": "20 mm"}]
 GATE = "=1+1;@é"

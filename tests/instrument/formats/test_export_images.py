@@ -9,8 +9,8 @@ import pytest
 from PIL import Image
 
 from echotank.instrument import export, image, open_image
-from echotank.instrument._export import vtk
-from echotank.instrument._export.tables import as_cell
+from echotank.instrument._formats import vtk
+from echotank.instrument._formats.tables import as_cell
 from echotank.instrument._scan.axes import Steps
 from echotank.instrument._scan.path import ScanPath
 from support.files import cli

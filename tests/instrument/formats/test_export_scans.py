@@ -10,10 +10,10 @@ import pytest
 
 from echotank import imaging
 from echotank.instrument import FileError, export, image, open_image, open_scan
-from echotank.instrument._description import describe
 from echotank.instrument._scan.axes import Steps
 from echotank.instrument._scan.channels import Coding
 from echotank.instrument._scan.path import ScanPath
+from echotank.instrument._storage.description import describe
 from support.files import AMPLITUDE, axis, capture_setup, cli, raster_setup, read
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

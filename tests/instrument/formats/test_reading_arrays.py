@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
 from echotank.instrument import SetupError, load_setup
-from echotank.instrument._formats import raw
+from echotank.instrument._formats import byte_arrays as raw
 from support.files import DELAY, RATE, cli, noise, read, refusal, sdt_bytes
 
 DATA = {"rate": "25 MHz", "delay": "4 us", "x_step": "0.5 in", "y_step": "-2 mm"}

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from echotank.instrument._focus.offline import open_with
+from echotank.instrument._processing.offline import open_with
 from support.files import cli, opens_or_is_refused, read, refusal
 
 TIMES = 4e-6 + np.arange(60) / 25e6

@@ -9,8 +9,8 @@ import scipy.io
 import scipy.sparse
 
 from echotank.instrument._formats import variables
+from echotank.instrument._formats.byte_arrays import Bytes
 from echotank.instrument._formats.matlab import matlab_variables
-from echotank.instrument._formats.raw import Bytes
 from support.files import RATE, noise, read, refusal
 
 DATA = {"rate": "25 MHz", "x_step": "1 mm"}

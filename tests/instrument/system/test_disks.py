@@ -14,11 +14,12 @@ import h5py
 import pytest
 
 from echotank.imaging import ImagingWarning, Timebase
-from echotank.instrument import FileError, _new_hdf5, image, open_image, open_scan
-from echotank.instrument._files import is_owned, owning, write_atomically
-from echotank.instrument._folder import live_address
-from echotank.instrument._scanfile import create_scan_file
+from echotank.instrument import FileError, image, open_image, open_scan
+from echotank.instrument._storage import hdf5_writing as _new_hdf5
+from echotank.instrument._storage.folder import live_address
+from echotank.instrument._storage.scan_file import create_scan_file
 from echotank.instrument._system import disk, windows
+from echotank.instrument._system.files import is_owned, owning, write_atomically
 from support.systems import held_open
 from support.tank import acquire, small
 

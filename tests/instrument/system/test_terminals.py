@@ -13,10 +13,11 @@ import psutil
 import pytest
 from typer.testing import CliRunner
 
-from echotank.instrument import _launch, open_scan
+from echotank.instrument import open_scan
 from echotank.instrument._cli import app
-from echotank.instrument._signals import stopping_on_signals
+from echotank.instrument._system import launch as _launch
 from echotank.instrument._system import processes, windows
+from echotank.instrument._system.signals import stopping_on_signals
 from support import wire
 from support.skips import ONLY_ON_WINDOWS
 from support.tank import lab, small

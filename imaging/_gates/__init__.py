@@ -1,0 +1,1 @@
+"""Gates: from A-scans to maps."""

@@ -1,0 +1,1 @@
+"""Finding and sizing the reflectors in a focused image."""

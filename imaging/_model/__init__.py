@@ -1,0 +1,1 @@
+"""What every method shares: time base, medium, probe, image, materials and depths."""

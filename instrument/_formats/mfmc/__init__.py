@@ -1,0 +1,1 @@
+"""The University of Bristol's MFMC format, read and written."""

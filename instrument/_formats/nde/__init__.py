@@ -1,0 +1,1 @@
+"""Evident's .nde format, read and written."""

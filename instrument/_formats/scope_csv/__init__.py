@@ -1,0 +1,1 @@
+"""Oscilloscopes' CSV exports: one trace, or a folder of them as a scan."""

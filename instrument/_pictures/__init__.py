@@ -1,0 +1,1 @@
+"""Pictures of maps and sections, for the PNG beside an image, exports and the report."""
