@@ -62,7 +62,7 @@ def test_links_lead_somewhere(page):
             )
 
 
-@pytest.mark.parametrize("package", ["instrument", "imaging", "drivers", "simulators"])
+@pytest.mark.parametrize("package", ["instrument", "imaging", "drivers", "drivers.toolkit", "simulators"])
 def test_the_public_names_are_those_that_are_listed(package):
     module = importlib.import_module(f"echotank.{package}")
     section = (
@@ -81,7 +81,7 @@ def test_the_guides_driver_installs_by_its_entry_point_and_passes_the_check(tmp_
     from echotank.instrument import check
     from support.tank import small
 
-    (tmp_path / "my_package.py").write_text(blocks(ROOT / "docs" / "adding-a-driver.md")[0][1])
+    (tmp_path / "my_package.py").write_text(blocks(ROOT / "docs" / "adding-a-driver.md")[-1][1])
     (about := tmp_path / "my_package-1.dist-info").mkdir()
     (about / "METADATA").write_text("Name: my-package\nVersion: 1\n")
     (about / "entry_points.txt").write_text("[echotank.drivers]\nmy-pulser = my_package:MyPulser\n")

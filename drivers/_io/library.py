@@ -12,6 +12,7 @@ true comes back in the reply. Memory with "key" is kept, and comes back from eac
 import base64
 import ctypes
 import ctypes.util
+import functools
 import json
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -83,6 +84,23 @@ class _Memory(NamedTuple):
     size: int
 
 
+class _Callable:
+    """Stands in for a function of `ctypes`, `errcheck` included. Its types are those that were declared."""
+
+    errcheck: Callable[[Any, Any, tuple[Any, ...]], Any] | None = None
+
+    def __init__(self, function: Function, call: Callable[[Sequence[Any]], Any]) -> None:
+        self._call = call
+        self._given: list[Sequence[Any]] = []
+        # By way of C, so that byref(), arrays and enumerations arrive as plain numbers and addresses.
+        self._flatten = ctypes.CFUNCTYPE(None, *_c_types(function))(lambda *each: self._given.append(each))
+
+    def __call__(self, *arguments: Any) -> Any:
+        self._flatten(*arguments)
+        result = self._call(self._given.pop())
+        return result if self.errcheck is None else self.errcheck(result, self, arguments)
+
+
 class Calls:
     """The functions of a `Library`, as attributes that take what a `ctypes.CDLL`'s functions take.
 
@@ -104,14 +122,7 @@ class Calls:
         if name.startswith("_") or name not in self._library.functions:
             raise AttributeError(f"{name} is not among the library's declared functions")
         function = self._library.functions[name]
-        given: list[Sequence[Any]] = []
-        # By way of C, so that byref(), arrays and enumerations arrive as plain numbers and addresses.
-        flatten = ctypes.CFUNCTYPE(None, *_c_types(function))(lambda *values: given.append(values))
-
-        def call(*arguments: Any) -> Any:
-            flatten(*arguments)
-            return self._call(name, function, given.pop())
-
+        call = _Callable(function, functools.partial(self._call, name, function))
         setattr(self, name, call)
         return call
 

@@ -1,6 +1,5 @@
 """From a simple device to its driver."""
 
-import functools
 import inspect
 
 from .._errors import SettingError
@@ -9,8 +8,9 @@ from .device import Device
 from .digitizer import DigitizerDriver, SimpleDigitizer
 from .stage import SimpleStage, StageDriver
 
+_MADE: dict[type[Device], type[Instrument]] = {}
 
-@functools.cache
+
 def as_driver(device: type[Device]) -> type[Instrument]:
     """The driver that the toolkit makes of a simple device. An entry point gets this by itself.
 
@@ -30,4 +30,6 @@ def as_driver(device: type[Device]) -> type[Instrument]:
         raise SettingError("model", f"{device.__name__} must define {missing}")
     base = StageDriver if issubclass(device, SimpleStage) else DigitizerDriver
     members = {"_DEVICE": device, "_NAME": device.__name__, "Options": device.Options}
-    return type(device.__name__, (base,), members | {"__doc__": device.__doc__})
+    if device not in _MADE:
+        _MADE[device] = type(device.__name__, (base,), members | {"__doc__": device.__doc__})
+    return _MADE[device]

@@ -120,6 +120,9 @@ class StageDriver(DeviceDriver, PolledAxes):
                 0 < value < math.inf for value in (info.max_speed, info.acceleration, info.resolution)
             ):
                 raise SettingError(name, f"needs a speed, acceleration and resolution above 0, not {info}")
+        first = self._options.home_first
+        if self._has_switches and first is not None and first.upper() not in axes:
+            raise SettingError("home_first", f"must be one of {', '.join(axes)}, not {first!r}")
         return axes
 
     def _restore(self) -> None:

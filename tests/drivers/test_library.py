@@ -30,6 +30,8 @@ def test_numbers_text_and_memory_reach_the_systems_c_library():
     address = "usb" if any(map(ctypes.util.find_library, SYSTEM.names)) else "ucrtbase.dll"
     calls = Calls(Link(Installed(address, SYSTEM), "C", 1.0, bool), SYSTEM)
     assert calls.atol(b"-42") == -42
+    calls.atol.errcheck = lambda result, function, arguments: (result, arguments)
+    assert calls.atol(b"7") == (7, (b"7",))
     whole = c_double()
     assert (calls.modf(2.25, byref(whole)), whole.value) == (0.25, 2.0)
     source, copy = np.int16([1, -2, 3]), np.zeros(3, np.int16)
