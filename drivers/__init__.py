@@ -15,7 +15,15 @@ from ._motion.reversal import reverse
 from ._registry import connect, driver, models
 from ._roles.array import ArrayRecord, ArraySettings, ArraySystem, Firing
 from ._roles.axes import Axes, AxisInfo, Fix, PositionTriggers, Sweep, Sweeping
-from ._roles.digitizer import Digitizer, DigitizerSettings, Record, Segmented, SegmentLimits, Segments
+from ._roles.digitizer import (
+    Digitizer,
+    DigitizerSettings,
+    Record,
+    Segmented,
+    SegmentLimits,
+    Segments,
+    SeveralInputs,
+)
 from ._roles.instrument import Instrument
 from ._roles.pulser import ExternalTrigger, Pulser, PulserSettings
 
@@ -46,6 +54,7 @@ __all__ = [
     "Segmented",
     "Segments",
     "SettingError",
+    "SeveralInputs",
     "Sweep",
     "Sweeping",
     "Transport",

@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from echotank.drivers import DigitizerSettings, ProtocolError, SettingError, connect
-from echotank.drivers._roles.digitizer import SeveralInputs
+from echotank.drivers import DigitizerSettings, ProtocolError, SettingError, SeveralInputs, connect
 from echotank.simulators import Acoustics, Excitation, Specimen, Transducer
 from support.signals import SCOPES
 from support.wire import Script, until
