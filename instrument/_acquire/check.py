@@ -12,14 +12,16 @@ from echotank import drivers, imaging
 from .._checks import check_settings
 from .._errors import EchotankError
 from .._processing.suitability import rehearse_imaging
-from .._scan.channels import Coding
+from .._scan.channels import Channel, Coding
 from .._scan.path import STATIONARY
 from .._scan.recording import ScanInfo
 from .._setup import Setup, load_setup
+from .._setup.channels import channels_of
 from .._setup.rig import AxesSection, Connection, DigitizerSection, PulserSection
 from .contract import Breach, Clause, array_clauses, digitizer_clauses, pulser_clauses
 from .contract_axes import axes_clauses
 from .front_end import array_settings
+from .inputs import Inputs
 from .reservation import reserved
 from .rig import rig_section
 from .scan_plan import plan_raster, plan_sources
@@ -116,21 +118,33 @@ def check_setup(setup: Setup) -> list[CheckResult]:
 def _as_asked(setup: Setup) -> ScanInfo | None:
     """The scan if the instruments do just as they are asked. None if it cannot be described."""
     rig = rig_section(setup)
-    record = rig.array or rig.digitizer
-    assert record is not None
     try:
-        timebase = imaging.Timebase(record.rate, record.delay, max(round(record.duration * record.rate), 1))
+        channels = tuple(_channels_as_asked(setup))
         raster = plan_raster(setup, {}) if setup.scan else STATIONARY
         return ScanInfo(
             setup=setup,
             raster=raster,
-            timebase=timebase,
-            coding=Coding(dtype="int16"),
+            timebase=channels[0].timebase,
+            coding=channels[0].coding,
+            channels=channels,
             firing=array_settings(setup)[0] if rig.array else None,
             sources=plan_sources(setup, raster) if setup.scan else None,
         )
     except (EchotankError, ValueError):
         return None
+
+
+def _channels_as_asked(setup: Setup) -> Iterator[Channel]:
+    rig = rig_section(setup)
+    record = rig.array or rig.digitizer
+    assert record is not None
+    shared = drivers.DigitizerSettings(delay=record.delay, duration=record.duration, rate=record.rate)
+    for section in channels_of(setup.channels):
+        asked = section.settings(shared)
+        timebase = imaging.Timebase(asked.rate, asked.delay, max(round(asked.duration * asked.rate), 1))
+        yield Channel(
+            name=section.name, one_way=section.one_way, timebase=timebase, coding=Coding(dtype="int16")
+        )
 
 
 def _lifts(part: Connection) -> bool:
@@ -147,7 +161,7 @@ def _clauses(part: Connection, instrument: Any, pulser: drivers.Pulser | None, s
         clauses = pulser_clauses(instrument, part.settings())
         return [clause for clause in clauses if not (part.by_hand and clause.needs == "firing")]
     if isinstance(part, DigitizerSection):
-        return digitizer_clauses(instrument, part.settings(), pulser, sweeps=swept is not None)
+        return digitizer_clauses(Inputs(instrument, setup), pulser, sweeps=swept is not None)
     return array_clauses(instrument, setup)
 
 

@@ -18,6 +18,7 @@ from .firings import MistimedSweep, SpoiledLine, averaged, check_steady, nearest
 from .rig import Rig
 from .safety import Step, try_each
 from .session import Session
+from .stepped import blank_line
 from .sweep_plan import Stretch, SweepPlan, pulse_echo
 from .sweep_readings import Course, Watch
 from .timing import LEAST_FIXES, ROOM, Pace, distances, first_firing
@@ -95,7 +96,8 @@ class Sweeper:
     def take(self, index: int) -> Line:
         """Take a line, in as many sweeps as the digitizer's memory needs, and confirm the settings."""
         plan, raster = self._plan, self._plan.raster
-        samples, positions = np.empty(self._info.line_shape, np.int16), raster.positions(index)
+        line = blank_line(self._info, index)
+        positions = line.positions
         order = np.arange(raster.points.count)[raster.travel(index)]
         along, self.error = raster.columns.index(raster.along), 0.0
         stretches = plan.stretches(index)
@@ -122,11 +124,13 @@ class Sweeper:
                     self._retaking(index, error)
             for axis, value in actual.items():
                 positions[points, raster.columns.index(axis)] = taken[1] if axis == raster.along else value
-            samples[points], middle = taken[0], points[len(points) // 2]
+            for samples, traces in zip(line.channels, taken[0], strict=True):
+                samples[points] = traces
+            middle = points[len(points) // 2]
             shown = actual | {raster.along: float(positions[middle, along])}
-            self._session.show_ascan(samples[middle], self._info.timebase, self._info.coding, shown)
+            self._session.show_ascan([each[middle] for each in line.channels], self._info.channels, shown)
         self._pace.passed(self.error / plan.tolerance)
-        return Line(index, samples, positions)
+        return line
 
     def _go_to(self, line: int, stretch: Stretch) -> dict[str, float]:
         """Move to where ``stretch`` starts on ``line``."""
@@ -142,8 +146,8 @@ class Sweeper:
         start: float,
         wanted: NDArray[np.float64],
         following: tuple[int, Stretch] | None,
-    ) -> tuple[NDArray[np.int16], NDArray[np.float64]] | None:
-        """The traces nearest ``wanted``, and their positions; None if the operator paused."""
+    ) -> tuple[list[NDArray[np.int16]], NDArray[np.float64]] | None:
+        """Each channel's traces nearest ``wanted``, and their positions; None if the operator paused."""
         plan, axes, digitizer = self._plan, self._axes, self._digitizer
         way = math.copysign(1.0, stretch.end - stretch.start)
         end, triggers = stretch.end, None
@@ -195,7 +199,9 @@ class Sweeper:
             raise MistimedSweep(message, excess=excess, chances=_CHANCES) from error
         if caught.times is not None:
             check_steady(caught.times[used.min() : used.max() + 1], plan.gap / sweep.speed)
-        return averaged(caught.samples, used, self._rig.record.clip), start + way * fired[used].mean(axis=1)
+        channels = zip((caught.samples, *caught.others), self._front.records, strict=True)
+        traces = [averaged(samples, used, record.clip) for samples, record in channels]
+        return traces, start + way * fired[used].mean(axis=1)
 
     def _collect(self, needed: range | None, following: tuple[int, Stretch] | None) -> drivers.Segments:
         """Read the digitizer and the pulser's settings, while the axes brake and go to the next start."""
@@ -224,8 +230,8 @@ class Sweeper:
             abandoned.set()
             pool.shutdown()
             pulser.cancel = digitizer.cancel = rig.cancel
-        caught, asdict = segments.result(), dataclasses.asdict
-        rig.check_settings({"pulser": asdict(settings.result()), "digitizer": asdict(digitizer.record())})
+        caught = segments.result()
+        rig.check_settings(self._front.settings_from(settings.result(), self._front.inputs.records()))
         return caught
 
     def _nearest(self, fired: NDArray[np.float64], goals: NDArray[np.float64]) -> NDArray[np.intp]:

@@ -2,18 +2,20 @@
 
 import dataclasses
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from echotank import drivers
 
 from .._setup import Setup
 from .._setup.units import format_quantity
 from .front_end import array_settings
+from .inputs import Inputs
 
 Need = Literal["nothing", "motion", "firing", "a simulator"]
 
@@ -90,36 +92,33 @@ def pulser_clauses(pulser: drivers.Pulser, wanted: drivers.PulserSettings) -> li
     ]
 
 
-def digitizer_clauses(
-    digitizer: drivers.Digitizer,
-    wanted: drivers.DigitizerSettings,
-    pulser: drivers.Pulser | None,
-    *,
-    sweeps: bool,
-) -> list[Clause]:
+def digitizer_clauses(inputs: Inputs, pulser: drivers.Pulser | None, *, sweeps: bool) -> list[Clause]:
     """``pulser`` is one that has kept its own contract. With ``sweeps``, segmented memory is tried too."""
+    digitizer = inputs.digitizer
 
     def configures() -> str:
-        record = digitizer.configure(wanted)
-        expect(digitizer.record() == record, f"it took {record} but reports {digitizer.record()}")
-        slack, end = 2 / record.rate, record.delay + record.samples / record.rate
-        covered = record.delay <= wanted.delay + slack and end >= wanted.delay + wanted.duration - slack
-        expect(covered and record.rate >= wanted.rate * 0.999, f"{record} does not cover {wanted}")
-        return f"{record.samples} samples at {format_quantity(record.rate, 'Hz', 5)}"
+        records = inputs.configure()
+        reported = inputs.records()
+        expect(reported == records, f"it took {_listed(records)} but reports {_listed(reported)}")
+        for record, wanted in zip(records, inputs.wanted, strict=True):
+            slack, end = 2 / record.rate, record.delay + record.samples / record.rate
+            covered = record.delay <= wanted.delay + slack and end >= wanted.delay + wanted.duration - slack
+            expect(covered and record.rate >= wanted.rate * 0.999, f"{record} does not cover {wanted}")
+        return inputs.remark(f"{r.samples} samples at {format_quantity(r.rate, 'Hz', 5)}" for r in records)
 
     def refuses() -> str:
         with refused(drivers.SettingError, "a negative duration"):
-            digitizer.configure(dataclasses.replace(wanted, duration=-1.0))
+            digitizer.configure(dataclasses.replace(inputs.wanted[0], duration=-1.0))
         return ""
 
     @contextmanager
-    def firing() -> Iterator[drivers.Record]:
+    def firing() -> Iterator[tuple[drivers.Record, ...]]:
         if pulser is None:
             raise Breach("there is no working pulser to trigger it")
-        record = digitizer.configure(wanted)
+        records = inputs.configure()
         try:
             pulser.set_enabled(True)
-            yield record
+            yield records
         finally:
             pulser.set_enabled(False)
 
@@ -127,35 +126,31 @@ def digitizer_clauses(
         if not isinstance(digitizer, drivers.Segmented) or (limits := digitizer.segment_limits()) is None:
             raise Breach('it has no segmented memory for this record; use mode = "stepped"')
         count = min(_SEGMENTS, limits.count)
-        with firing() as record:
+        with firing() as records:
             try:
                 digitizer.arm(count)
                 deadline = time.perf_counter() + _PROMPT + count
                 while digitizer.captured() < count and time.perf_counter() < deadline:
                     time.sleep(0.01)
-                shape = digitizer.read_segments().samples.shape
+                caught = digitizer.read_segments()
             finally:
                 digitizer.disarm()
-        expect(shape == (count, record.samples), f"armed for {count} firings, it gave the shape {shape}")
+        shapes = [samples.shape for samples in (caught.samples, *caught.others)]
+        whole = shapes == [(count, record.samples) for record in records]
+        expect(whole, f"armed for {count} firings, it gave the shape {_listed(shapes)}")
         return f"up to {limits.count} firings, {limits.rate:.0f} a second"
 
     def acquires() -> str:
-        with firing() as record:
-            codes = digitizer.acquire()
-        expect(
-            (codes.dtype.name, codes.shape) == ("int16", (record.samples,)),
-            f"it gave {codes.dtype} {codes.shape}",
-        )
-        clipped = codes.min() <= record.clip[0] or codes.max() >= record.clip[1]
-        return (
-            f"peak {np.abs(codes * record.scale + record.offset).max():.3g} V{', clipped' if clipped else ''}"
-        )
+        with firing() as records:
+            ascans = inputs.acquire()
+        expect(len(ascans) == len(records), f"it gave {len(ascans)} A-scans for {len(records)} inputs")
+        return inputs.remark(map(_peak, ascans, records))
 
     def cancels() -> str:
-        record = digitizer.record()
+        records = inputs.records()
         with cancelled(digitizer):
-            digitizer.acquire()
-        expect(digitizer.record() == record, "its settings changed when it was cancelled")
+            inputs.acquire()
+        expect(inputs.records() == records, "its settings changed when it was cancelled")
         return ""
 
     return [
@@ -165,6 +160,19 @@ def digitizer_clauses(
         *([Clause("captures segments", captures, "firing")] if sweeps else []),
         Clause("stops waiting when cancelled", cancels, "firing"),
     ]
+
+
+def _listed(values: Iterable[object]) -> str:
+    return " and ".join(map(str, values))
+
+
+def _peak(codes: NDArray[np.int16], record: drivers.Record) -> str:
+    expect(
+        (codes.dtype.name, codes.shape) == ("int16", (record.samples,)),
+        f"it gave {codes.dtype} {codes.shape}",
+    )
+    clipped = codes.min() <= record.clip[0] or codes.max() >= record.clip[1]
+    return f"peak {np.abs(codes * record.scale + record.offset).max():.3g} V{', clipped' if clipped else ''}"
 
 
 def array_clauses(array: drivers.ArraySystem, setup: Setup) -> list[Clause]:

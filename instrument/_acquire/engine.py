@@ -42,6 +42,7 @@ def plan_scan(rig: Rig) -> ScanInfo:
             raster=raster,
             timebase=rig.timebase,
             coding=rig.coding,
+            channels=rig.channels,
             instruments=rig.read_back(),
             firing=rig.front.firing,
             frames=scan_section(rig.setup).frames,

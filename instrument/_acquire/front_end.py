@@ -3,7 +3,7 @@
 import dataclasses
 import hashlib
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -14,6 +14,7 @@ from echotank import drivers, imaging
 
 from .._errors import ScanError
 from .._setup import Setup, setup_error
+from .inputs import Inputs
 
 Settings = dict[str, dict[str, Any]]
 
@@ -22,10 +23,10 @@ _OWNERS = {"rig.array.channels": "probe.elements", "rig.array.firings": "firing"
 
 
 class FrontEnd(ABC):
-    """After ``configure``: the ``record`` of each A-scan, an array's ``firing`` as it is really sent, and the
-    ``seconds`` that one acquisition fires for."""
+    """After ``configure``: the ``records`` of the channels, an array's ``firing`` as it is really sent, and
+    the ``seconds`` that one acquisition fires for."""
 
-    record: drivers.Record
+    records: tuple[drivers.Record, ...]
     firing: imaging.Pairs | imaging.PlaneWaves | None = None
     seconds: float
 
@@ -35,19 +36,23 @@ class FrontEnd(ABC):
 
     @abstractmethod
     def settings(self, *, ask: bool = False) -> Settings:
-        """What each instrument uses, by role: as configured, or with ``ask`` as it says now."""
+        """What each instrument uses, by role, and each named channel, by ``channel_key``.
+
+        That is as configured, or with ``ask`` as the instruments say now.
+        """
 
     @abstractmethod
     def set_enabled(self, enabled: bool) -> None:
         """Get ready to acquire, or stop firing."""
 
     @abstractmethod
-    def acquire(self) -> NDArray[np.int16]:
-        """One A-scan (samples,), or an array's frame (A-scans, samples)."""
+    def acquire(self) -> Sequence[NDArray[np.int16]]:
+        """For each channel one A-scan (samples,), or an array's frame (A-scans, samples)."""
 
 
 class PulseEcho(FrontEnd):
     pulser_settings: drivers.PulserSettings
+    inputs: Inputs
 
     def __init__(self, pulser: drivers.Pulser, digitizer: drivers.Digitizer) -> None:
         self.pulser, self.digitizer = pulser, digitizer
@@ -57,20 +62,31 @@ class PulseEcho(FrontEnd):
         with blaming(setup, "rig.pulser"):
             self.pulser_settings = self.pulser.configure(setup.rig.pulser.settings())
         with blaming(setup, "rig.digitizer"):
-            self.record = self.digitizer.configure(setup.rig.digitizer.settings())
-        self.seconds = self.record.averages / self.pulser_settings.prf
+            inputs = Inputs(self.digitizer, setup)
+            self.records = inputs.configure()
+        self.inputs = inputs
+        self._names = [channel.name for channel in setup.channels]
+        self.seconds = self.records[0].averages / self.pulser_settings.prf
 
     def settings(self, *, ask: bool = False) -> Settings:
+        if ask:
+            return self.settings_from(self.pulser.settings(), self.inputs.records())
+        return self.settings_from(self.pulser_settings, self.records)
+
+    def settings_from(self, pulser: drivers.PulserSettings, records: Sequence[drivers.Record]) -> Settings:
+        """What ``settings`` gives for these answers. The digitizer's own are those of the first channel."""
+        named = zip(self._names, records, strict=False)
         return {
-            "pulser": dataclasses.asdict(self.pulser.settings() if ask else self.pulser_settings),
-            "digitizer": dataclasses.asdict(self.digitizer.record() if ask else self.record),
+            "pulser": dataclasses.asdict(pulser),
+            **{channel_key(name): dataclasses.asdict(record) for name, record in named},
+            "digitizer": dataclasses.asdict(records[0]),
         }
 
     def set_enabled(self, enabled: bool) -> None:
         self.pulser.set_enabled(enabled)
 
-    def acquire(self) -> NDArray[np.int16]:
-        return self.digitizer.acquire()
+    def acquire(self) -> Sequence[NDArray[np.int16]]:
+        return self.inputs.acquire()
 
 
 class ArrayFrontEnd(FrontEnd):
@@ -83,7 +99,8 @@ class ArrayFrontEnd(FrontEnd):
         with blaming(setup, "rig.array"):
             self._used = used = self.array.configure(settings)
         self._described = _describe(used)
-        self.record, self.seconds = used.record, len(used.firings) * used.record.averages / used.prf
+        self.records = (used.record,)
+        self.seconds = len(used.firings) * used.record.averages / used.prf
         if isinstance(waves := self.firing, imaging.PlaneWaves):
             delays, first = waves.delays.copy(), setup.rig.array.first_channel
             for row, shot in zip(delays, used.firings, strict=True):
@@ -102,8 +119,12 @@ class ArrayFrontEnd(FrontEnd):
         if not enabled:
             self.array.stop()
 
-    def acquire(self) -> NDArray[np.int16]:
-        return self.array.acquire()
+    def acquire(self) -> Sequence[NDArray[np.int16]]:
+        return (self.array.acquire(),)
+
+
+def channel_key(name: str) -> str:
+    return f"{name!r} channel"
 
 
 def array_settings(setup: Setup) -> tuple[imaging.Pairs | imaging.PlaneWaves, drivers.ArraySettings]:

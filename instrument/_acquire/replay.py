@@ -28,5 +28,5 @@ def _lines(recording: Recording, session: Session, rate: float | None) -> Genera
         session.checkpoint(wait=due - time.perf_counter())
         middle = len(line.samples) // 2
         position = dict(zip(info.columns, line.positions[middle].tolist(), strict=True))
-        session.show_ascan(line.samples[middle], info.timebase, info.coding, position)
+        session.show_ascan([samples[middle] for samples in line.channels], info.channels, position)
         yield line

@@ -1,6 +1,7 @@
 """What must be unchanged for a scan to be resumed: whatever gives positions and samples their meaning."""
 
 import dataclasses
+import json
 import math
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -10,6 +11,7 @@ from .._errors import ScanError
 from .._formats import open_scan
 from .._scan.recording import ScanInfo
 from .._setup import Setup, setup_error, tables_of
+from .._setup.channels import OWN_SETTINGS, channels_of
 from .._setup.rig import AxesSection, Connection
 from .._setup.stored import check_runnable
 from .._setup.units import format_quantity
@@ -35,6 +37,7 @@ def stored_setup(folder: Path) -> Setup:
 def with_rig_of(stored: Setup, other: Setup, warn: Callable[[str], None]) -> Setup:
     """The ``stored`` set-up with the ``[rig]`` of ``other``. Raises SetupError if the lines would not fit."""
     _check_same_meaning(stored, other)
+    _check_same_channels(stored, other, ("name", "input", "one_way", *OWN_SETTINGS))
     was, now = tables_of(stored), tables_of(other)
     for name in ("scan", "part", "firing"):
         if name in now and now[name] != was.get(name):
@@ -50,6 +53,7 @@ def on_loaded_rig(stored: Setup, loaded: Setup) -> Setup:
     if _instruments(stored) != _instruments(loaded):
         return stored
     _check_same_meaning(stored, loaded)
+    _check_same_channels(stored, loaded, ("name", "input", "one_way"))
     rig = tables_of(rig_section(loaded))
     for role, table in tables_of(rig_section(stored)).items():
         if role not in ("axes", "limits"):
@@ -65,6 +69,10 @@ def check_same_read_back(rig: Rig, info: ScanInfo) -> None:
     for name in sorted({"pulser", "digitizer", "array"} & set(info.instruments)):
         if changes := differences(info.instruments[name]["settings"], now.get(name, {}).get("settings", {})):
             raise ScanError(f"the {name} no longer records as it did in this scan: {changes}")
+    recorded = info.instruments.get("digitizer", {}).get("channels", {})
+    for name, was in recorded.items():
+        if changes := differences(was, now["digitizer"].get("channels", {}).get(name, {})):
+            raise ScanError(f"the channel {name!r} no longer records as it did in this scan: {changes}")
     before = _by_axis(info.instruments)
     for axis, facts in _by_axis(now).items():
         section = rig.scanner.controller_of(axis).section
@@ -111,6 +119,22 @@ def _check_same_meaning(stored: Setup, other: Setup) -> None:
     for name, value in tables_of(other.probe).items():
         if name not in _ESTIMATES and was.get(name, value) != value:
             raise setup_error(other, f"probe.{name}", f"was {was[name]!r}; {rule}. {remedy}")
+
+
+def _check_same_channels(stored: Setup, other: Setup, keys: tuple[str, ...]) -> None:
+    """A set-up that says nothing of channels leaves the stored ones in force."""
+    if not other.channels:
+        return
+    rule = "a resumed scan must keep its channels. Put them back, or start a new scan"
+    before = channels_of(stored.channels)
+    if len(before) != len(other.channels):
+        names = ", ".join(repr(channel.name) for channel in before)
+        raise setup_error(other, "channels", f"the scan has {names}; {rule}")
+    for number, (old, new) in enumerate(zip(before, other.channels, strict=True), 1):
+        for key in keys:
+            if dict(old)[key] != dict(new)[key]:
+                was = json.dumps(tables_of(old)[key]) if key in tables_of(old) else "not given"
+                raise setup_error(other, f"channels[{number}].{key}", f"was {was}; {rule}")
 
 
 def _coordinates(setup: Setup) -> str:

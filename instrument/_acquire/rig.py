@@ -12,13 +12,14 @@ from echotank import drivers
 from echotank.imaging import Timebase
 
 from .._errors import ScanError
-from .._scan.channels import Coding
+from .._scan.channels import Channel, Coding
 from .._setup import Setup, setup_error
+from .._setup.channels import channels_of
 from .._setup.fields import unknown
 from .._setup.rig import Connection, RigSection
 from .._setup.stored import check_runnable
 from .._system.windows import keeping_time
-from .front_end import ArrayFrontEnd, FrontEnd, PulseEcho, Settings, blaming
+from .front_end import ArrayFrontEnd, FrontEnd, PulseEcho, Settings, blaming, channel_key
 from .reservation import reserved
 from .safety import Step, in_words, try_each
 from .scanner import Controller, Scanner
@@ -83,18 +84,25 @@ class Rig:
             self._stack = stack.pop_all()
 
     @property
-    def record(self) -> drivers.Record:
-        return self.front.record
+    def channels(self) -> tuple[Channel, ...]:
+        """The set-up's channels, as they are really recorded."""
+        return tuple(
+            Channel(
+                name=section.name,
+                one_way=section.one_way,
+                timebase=Timebase(record.rate, record.delay, record.samples),
+                coding=Coding(dtype="int16", scale=record.scale, offset=record.offset, clip=record.clip),
+            )
+            for section, record in zip(channels_of(self.setup.channels), self.front.records, strict=True)
+        )
 
     @property
     def timebase(self) -> Timebase:
-        return Timebase(self.record.rate, self.record.delay, self.record.samples)
+        return self.channels[0].timebase
 
     @property
     def coding(self) -> Coding:
-        return Coding(
-            dtype="int16", scale=self.record.scale, offset=self.record.offset, clip=self.record.clip
-        )
+        return self.channels[0].coding
 
     @property
     def imitates_pulser(self) -> bool:
@@ -120,12 +128,14 @@ class Rig:
         """What each instrument is and the settings it really uses, in SI units, by its key in the set-up.
 
         A controller that holds settings which give positions their meaning has them as ``frame``, by axis.
+        A digitizer has those of each channel that the set-up names as ``channels``.
         """
         settings: list[dict[str, Any]] = [
             {axis: _axis_facts(self.scanner.info[axis]) for axis in controller.section.axes}
             for controller in self.scanner.controllers
         ]
-        settings += self.front.settings().values()
+        used = self.front.settings()
+        settings += [used[role] for role in ("pulser", "digitizer", "array") if role in used]
         told: dict[str, dict[str, Any]] = {
             key.removeprefix("rig."): {
                 "model": part.model,
@@ -140,6 +150,8 @@ class Rig:
                 axis: dict(frame[name]) for axis, name in controller.section.axes.items() if name in frame
             }:
                 facts["frame"] = held
+        if named := {channel.name: used[channel_key(channel.name)] for channel in self.setup.channels}:
+            told["digitizer"]["channels"] = named
         return told
 
     def check_settings(self, now: Settings | None = None) -> None:

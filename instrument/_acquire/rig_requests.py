@@ -8,6 +8,7 @@ from echotank import drivers
 
 from .._errors import StreamError
 from .._setup import Setup, tables_of
+from .._setup.channels import cabling
 from .._setup.units import format_quantity
 from .._stream.messages import Message
 from .rig import Rig, rig_section
@@ -18,7 +19,11 @@ Mover = Callable[[Mapping[str, float], float | None], object]
 
 def wiring(setup: Setup) -> list[dict[str, Any]]:
     keys = {"model", "address", "options", "simulator", "axes", "homing"}
-    return [part.model_dump(include=keys) for part in rig_section(setup).connections().values()]
+    rig = rig_section(setup)
+    parts = [part.model_dump(include=keys) for part in rig.connections().values()]
+    if rig.digitizer is not None and rig.digitizer.simulated:  # its cables are laid when it starts
+        parts.append({"channels": cabling(setup.channels)})
+    return parts
 
 
 def virtual_part(setup: Setup) -> object:

@@ -129,7 +129,7 @@ class Station:
 
     def _show(self) -> None:
         rig = self.rig
-        self._session.show_ascan(rig.front.acquire(), rig.timebase, rig.coding, self._feed.status["position"])
+        self._session.show_ascan(rig.front.acquire(), rig.channels, self._feed.status["position"])
 
     def _describe_rig(self) -> None:
         rig = self._rig
@@ -236,7 +236,6 @@ class Station:
         rig, path = self.rig, Path(request["path"]).absolute()
 
         def capture() -> None:
-            rig.front.set_enabled(True)
             traces = reference_traces(rig)
             rig.front.set_enabled(self._live)
             with refusing():

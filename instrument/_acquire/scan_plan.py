@@ -127,7 +127,7 @@ def move_time(distance: float, axis: AxisInfo, speed: float | None) -> float:
 def estimate_duration(rig: Rig, info: ScanInfo) -> float:
     """Roughly how many seconds the whole scan takes on real instruments."""
     raster, axes, speed = info.raster, rig.scanner.info, scan_section(rig.setup).speed
-    point = info.frames * (rig.front.seconds + _EXCHANGES)
+    point = info.frames * (rig.front.seconds + _EXCHANGES * len(info.channels))
     if raster.points.count > 1:
         point += move_time(raster.points.step, axes[raster.along], speed)
     line = raster.points.count * point

@@ -3,23 +3,22 @@
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
-import numpy as np
 from numpy.typing import NDArray
 
 from echotank.drivers import Cancelled
-from echotank.imaging import Timebase
 
 from .._errors import EchotankError, ScanError, ScanStopped, StreamError
-from .._scan.channels import Coding
+from .._scan.channels import Channel
 from .._scan.recording import Line, Recording
 from .._storage.folder import serving
 from .._stream.access import read_key, split_address
+from .._stream.ascans import ascan_message
 from .._stream.feed import Feed, line_message
 from .._stream.messages import Message
 from .._stream.server import ANY_PORT, Handler
@@ -145,22 +144,12 @@ class Session:
             raise ScanStopped("stopped by the operator")
 
     def show_ascan(
-        self, samples: NDArray[Any], timebase: Timebase, coding: Coding, position: Mapping[str, float]
+        self, samples: Sequence[NDArray[Any]], channels: Sequence[Channel], position: Mapping[str, float]
     ) -> None:
-        """Publish an A-scan for viewers, unless one has just been. Of a frame, the strongest is shown."""
+        """Publish the ``samples`` of each channel for viewers, unless some have just been."""
         if time.perf_counter() - self._ascan_at >= _ASCAN_INTERVAL:
             self._ascan_at = time.perf_counter()
-            if samples.ndim > 1:
-                reach = np.maximum(samples.max(axis=1), -samples.min(axis=1).astype(float))
-                samples = samples[reach.argmax()]
-            clip = coding.clip and [code * coding.scale + coding.offset for code in coding.clip]
-            fields = {
-                "rate": timebase.rate,
-                "delay": timebase.delay,
-                "clip": clip,
-                "position": dict(position),
-            }
-            self.feed.publish(Message("ascan", fields, coding.volts(samples)))
+            self.feed.publish(ascan_message(samples, channels, position))
 
     def show_traces(self, first: int, part: Line) -> None:
         """Publish a piece of the line in progress, as a preview."""

@@ -14,7 +14,7 @@ from .._setup.fields import fold_key, unknown
 from .._setup.rig import AxesSection, Connection, PulserSection
 from .._setup.units import parse_if_quantity
 from .specimen import specimen, transducer
-from .unmodelled import check_instrument, check_specimen, fittings
+from .unmodelled import cables, check_instrument, check_specimen, fittings
 
 
 def virtual_tank(setup: Setup) -> simulators.VirtualTank:
@@ -129,8 +129,12 @@ def _serve(setup: Setup, key: str, part: Connection, tank: simulators.VirtualTan
         wiring = {name: f"-{axis}" if axis in part.reverse else axis for axis, name in part.axes.items()}
     check_instrument(setup, key, part)
     fitted = fittings(setup, key, part)
+    if inputs := cables(setup, part):
+        fitted["inputs"] = inputs
     try:
         options: Any = {fold_key(name): parse_if_quantity(value) for name, value in part.simulator.items()}
         return tank.serve(part.model, wiring=wiring, **fitted, **options)
     except (ValueError, TypeError, OSError) as error:
+        if inputs and str(error).startswith("inputs: "):
+            raise setup_error(setup, "channels", str(error).removeprefix("inputs: ")) from error
         raise setup_error(setup, f"{key}.simulator", str(error)) from error

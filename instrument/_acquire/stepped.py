@@ -16,7 +16,8 @@ _PREVIEW_INTERVAL = 0.1
 
 def take_stepped_line(rig: Rig, info: ScanInfo, index: int, session: Session) -> Line:
     """Move, confirm the arrival, and only then record. Viewers get the line in pieces as it grows."""
-    positions, samples = info.positions(index), np.empty(info.line_shape, np.int16)
+    line = blank_line(info, index)
+    positions = line.positions
     stops = info.layout.stops(index)
     unshown: list[slice] = []
     shown_at = time.perf_counter()
@@ -25,14 +26,29 @@ def take_stepped_line(rig: Rig, info: ScanInfo, index: int, session: Session) ->
         actual = _arrive(
             rig, info, positions[stop], rig.scanner.info if stop == stops[0] else [info.raster.along]
         )
-        samples[stop] = rig.front.acquire()
-        session.show_ascan(samples[stop], info.timebase, info.coding, actual)
+        ascans = rig.front.acquire()
+        for samples, taken in zip(line.channels, ascans, strict=True):
+            samples[stop] = taken
+        session.show_ascan(ascans, info.channels, actual)
         unshown.append(stop)
         if len(stops) > 1 and time.perf_counter() - shown_at > _PREVIEW_INTERVAL:
             piece = slice(min(unshown[0].start, stop.start), max(unshown[0].stop, stop.stop))
-            session.show_traces(piece.start, Line(index, samples[piece], positions[piece]))
+            session.show_traces(piece.start, _piece(line, piece))
             unshown, shown_at = [], time.perf_counter()
-    return Line(index, samples, positions)
+    return line
+
+
+def blank_line(info: ScanInfo, index: int) -> Line:
+    """A line at its planned positions, whose samples are still to be taken."""
+    first, *others = (
+        np.empty((info.layout.traces, each.timebase.samples), np.int16) for each in info.channels
+    )
+    return Line(index, first, info.positions(index), tuple(others))
+
+
+def _piece(line: Line, points: slice) -> Line:
+    others = tuple(samples[points] for samples in line.others)
+    return Line(line.index, line.samples[points], line.positions[points], others)
 
 
 def _arrive(rig: Rig, info: ScanInfo, places: NDArray[np.float64], axes: Iterable[str]) -> dict[str, float]:

@@ -48,6 +48,7 @@ class SweepPlan:
     axis: drivers.AxisInfo
     fix_interval: float
     averages: int
+    channels: int
     memory: int
     speed: float
     prf: float
@@ -83,7 +84,8 @@ class SweepPlan:
     def line_time(self) -> float:
         """Roughly how long a line takes on real instruments."""
         stretches = self.stretches(0)
-        times = [self.seconds(each) + each.firings * _READING + _EXCHANGES for each in stretches]
+        reading = _READING * self.channels
+        times = [self.seconds(each) + each.firings * reading + _EXCHANGES for each in stretches]
         backing_up = 2 * self.speed / self.axis.acceleration + _EXCHANGES
         return sum(times) + backing_up * (len(times) - 1) if times else math.inf
 
@@ -134,7 +136,7 @@ def plan_sweeps(rig: Rig, raster: ScanPath) -> SweepPlan | None:
     pulser, digitizer = pulse_echo(rig).pulser, pulse_echo(rig).digitizer
     if not isinstance(digitizer, drivers.Segmented) or (limits := digitizer.segment_limits()) is None:
         raise _unable(rig, f"the {rig.section.digitizer.model} has no segmented memory for this record")
-    axis, averages = axes.info[name], rig.record.averages
+    axis, averages = axes.info[name], rig.front.records[0].averages
     if scan.speed and scan.speed > axis.max_speed * (1 + 1e-9):
         raise setup_error(setup, "scan.speed", f"the {raster.along} axis manages {_mm(axis.max_speed)}/s")
     # Above the second of these, the ramps cost more time than the speed saves.
@@ -145,6 +147,7 @@ def plan_sweeps(rig: Rig, raster: ScanPath) -> SweepPlan | None:
         axis=axis,
         fix_interval=axes.fix_interval,
         averages=averages,
+        channels=len(rig.channels),
         memory=limits.count,
         speed=scan.speed or top,
         prf=pulse_echo(rig).pulser_settings.prf,

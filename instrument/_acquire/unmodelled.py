@@ -4,7 +4,7 @@ from typing import Any
 
 from .._setup import Setup, setup_error
 from .._setup.fields import fold_key
-from .._setup.rig import ArraySection, Connection
+from .._setup.rig import ArraySection, Connection, DigitizerSection
 
 # The driver options that describe a unit or its cables, which its simulator is built to match.
 _FITTINGS = {
@@ -86,3 +86,15 @@ def fittings(setup: Setup, key: str, part: Connection) -> dict[str, Any]:
         if sizes:
             found[name] = sizes.pop()
     return found
+
+
+def cables(setup: Setup, part: Connection) -> dict[int, str]:
+    """The tank's signal on each input of a simulated scope, unless its ``simulator`` table says so."""
+    options = vars(part.driver_options())
+    is_scope = isinstance(part, DigitizerSection) and options.keys() >= set(_SCOPE_FITTINGS)
+    if not is_scope or "inputs" in map(fold_key, part.simulator):
+        return {}
+    return {
+        channel.input or options["channel"]: "receiver" if channel.one_way else "echo"
+        for channel in setup.channels
+    }

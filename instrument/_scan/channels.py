@@ -1,5 +1,6 @@
 """The signals that are recorded for each firing, and what their samples mean."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -8,8 +9,9 @@ from numpy.typing import NDArray
 
 from echotank.imaging import Timebase
 
+from .._setup.channels import ECHO as ECHO
+
 SAMPLE_TYPES = ("int8", "int16", "float32")
-ECHO = "echo"  # the name of the only channel of a scan that names none
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,3 +46,10 @@ class Channel:
     timebase: Timebase
     coding: Coding = Coding()
     one_way: bool = False
+
+
+def imaged_channel(channels: Sequence[Channel], name: str | None) -> Channel | None:
+    """The one called ``name``, or for None the first round-trip one. None if there is no such channel."""
+    if name is None:
+        return next((channel for channel in channels if not channel.one_way), None)
+    return next((channel for channel in channels if channel.name == name), None)

@@ -32,6 +32,16 @@ class ChannelSection(Section):
         return dataclasses.replace(shared, **own)
 
 
+def channels_of(given: Sequence[ChannelSection]) -> Sequence[ChannelSection]:
+    """The ``given`` channels, or the one that a set-up has without any."""
+    return given or [ChannelSection(name=ECHO)]
+
+
+def cabling(given: Sequence[ChannelSection]) -> list[tuple[int | None, bool]]:
+    """The input of each channel, and whether it is one-way."""
+    return [(channel.input, channel.one_way) for channel in channels_of(given)]
+
+
 def check_channels(channels: Sequence[ChannelSection], rig: RigSection | None) -> None:
     """Refuse channels that cannot be told apart, or that no digitizer records."""
     if channels and rig is not None and rig.array is not None:

@@ -48,9 +48,9 @@ def test_a_simulator_is_cabled_and_geared_as_the_options_say(rig, expected, tmp_
 def test_the_tank_follows_a_change_to_a_pulser_that_is_set_by_hand():
     setup = small(rig={"pulser": {"model": "manual", "address": None}})
     with Rig(setup) as rig:
-        before = np.ptp(rig.front.acquire().astype(float))
+        before = np.ptp(rig.front.acquire()[0].astype(float))
         rig.configure(setup.replace({"rig": {"pulser": {"gain": "20 dB"}}}))
-        assert np.ptp(rig.front.acquire().astype(float)) / before == pytest.approx(0.5, abs=0.05)
+        assert np.ptp(rig.front.acquire()[0].astype(float)) / before == pytest.approx(0.5, abs=0.05)
 
 
 def test_sweeps_of_axes_that_are_not_the_tanks_are_refused(tmp_path):
