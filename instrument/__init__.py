@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ._acquire.check import CheckResult, check
+    from ._acquire.check import CheckResult
     from ._acquire.session import RunOptions
     from ._acquire.simulation import SimulatedRig, simulate
     from ._api import image, replay, resume, scan
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ._export import export
     from ._formats import open_scan
     from ._report import report
+    from ._rig_check import check
     from ._scan.recording import Line, Recording, ScanInfo
     from ._setup import Setup, load_setup
     from ._storage.image_file import SavedImage, open_image
@@ -59,7 +60,7 @@ _HOMES = (
     "_api",
     "_export",
     "_acquire.simulation",
-    "_acquire.check",
+    "_rig_check",
     "_report",
 )
 

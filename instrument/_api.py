@@ -15,6 +15,9 @@ from ._acquire.rig import Rig
 from ._acquire.session import RunOptions, Session
 from ._formats import Override
 from ._processing.offline import image_file, open_with
+from ._processing.parameters import with_reference
+from ._processing.suitability import rehearse_imaging
+from ._scan.recording import ScanInfo
 from ._setup import Setup, load_setup
 from ._storage.scan_file import SCAN_NAME, refuse_existing
 
@@ -27,7 +30,7 @@ def scan(setup: Setup | FileName, out: FileName, *, options: RunOptions = _DEFAU
     setup, folder = _loaded(setup), Path(out)
     refuse_existing(folder / SCAN_NAME)
     with Session(options) as session, Rig(setup, session.cancel, options.record, session.warn) as rig:
-        start_scan(rig, folder, session)
+        start_scan(rig, folder, session, ready_to_image)
 
 
 def resume(
@@ -77,6 +80,13 @@ def image(
     image_file(Path(file), Path(out), _overrides(changes), remarks.append, scheduler)
     for remark in remarks:
         warnings.warn(remark, ImagingWarning, stacklevel=2)
+
+
+def ready_to_image(planned: ScanInfo) -> ScanInfo:
+    """The scan with its reference echo. Raises SetupError, before anything moves, if it cannot be imaged."""
+    info = with_reference(planned)
+    rehearse_imaging(info)
+    return info
 
 
 def _loaded(setup: Setup | FileName) -> Setup:

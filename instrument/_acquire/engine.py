@@ -11,8 +11,6 @@ from echotank import drivers
 from .._checks import check_settings
 from .._errors import EchotankError, FileError, ScanError, ScanStopped
 from .._formats import open_scan
-from .._processing.parameters import with_reference
-from .._processing.suitability import rehearse_imaging
 from .._scan.recording import Line, ScanInfo
 from .._setup import setup_error
 from .._storage.gates_file import forget_gates
@@ -26,6 +24,8 @@ from .scan_plan import check_path, check_placed, plan_raster, plan_sources, scan
 from .session import Session
 from .stepped import take_stepped_line
 from .sweep_plan import plan_sweeps
+
+Prepare = Callable[[ScanInfo], ScanInfo]  # adds a planned scan's reference echo, or refuses the scan
 
 _TAKES = 3
 _PASSING = (drivers.InstrumentTimeout, drivers.ProtocolError)
@@ -56,12 +56,13 @@ def _nothing() -> None:
     pass
 
 
-def start_scan(rig: Rig, folder: Path, session: Session, *, accepted: Callable[[], None] = _nothing) -> None:
+def start_scan(
+    rig: Rig, folder: Path, session: Session, prepare: Prepare, *, accepted: Callable[[], None] = _nothing
+) -> None:
     """Run the rig's set-up as a new scan in ``folder``. Until ``accepted``, the rig is left alone."""
     path = folder / SCAN_NAME
     refuse_existing(path)
-    info = with_reference(plan_scan(rig))
-    rehearse_imaging(info)
+    info = prepare(plan_scan(rig))
     for finding in check_settings(info):
         session.warn(finding.message)
     session.claim(folder)

@@ -14,7 +14,7 @@ from .._errors import EchotankError, ScanError, ScanStopped, SetupError, StreamE
 from .._setup import Setup, edited, setup_from_text
 from .._storage.scan_file import file_size
 from .._stream.messages import Message
-from .engine import image_if_finished, plan_scan, resume_scan, start_scan
+from .engine import Prepare, image_if_finished, plan_scan, resume_scan, start_scan
 from .reference import reference_traces, store_reference
 from .resuming import on_loaded_rig, stored_setup
 from .rig import Rig, rig_section
@@ -38,7 +38,8 @@ class Station:
     set-up, and ``loaded`` is the CRC-32 of the text that was last loaded.
     """
 
-    def __init__(self, options: RunOptions) -> None:
+    def __init__(self, options: RunOptions, prepare: Prepare) -> None:
+        self._prepare = prepare
         self._lock = threading.Lock()
         self._job: tuple[str, Job] | None = None
         self._jobs = self._revision = 0
@@ -246,7 +247,9 @@ class Station:
 
     def _start(self, request: Message) -> Job:
         rig, folder = self.rig, Path(request["folder"])
-        return lambda: self._scan(lambda accepted: start_scan(rig, folder, self._session, accepted=accepted))
+        return lambda: self._scan(
+            lambda accepted: start_scan(rig, folder, self._session, self._prepare, accepted=accepted)
+        )
 
     def _resume(self, request: Message) -> Job:
         folder, at_origin = Path(request["folder"]), request.fields.get("at_origin") is True

@@ -22,7 +22,7 @@ def check(
     playback: Playback = None,
 ) -> None:
     """Try each instrument of a rig against its role's contract."""
-    from .._acquire import check as checks
+    from .. import _rig_check as checks
 
     if setup is not None and playback is None:
         with stopping_on_signals():

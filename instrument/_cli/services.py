@@ -73,12 +73,13 @@ def station(
     """Keep a rig connected for consoles, which home, jog and scan through it."""
     from .._acquire.rig_server import Station
     from .._acquire.session import RunOptions
+    from .._api import ready_to_image
     from .._setup import load_setup
     from .._storage.folder import serving
 
     loaded = None if setup is None else load_setup(setup)
     with output.in_background() as tell:
-        running = Station(RunOptions(on_event=tell, listen=listen, key=key))
+        running = Station(RunOptions(on_event=tell, listen=listen, key=key), ready_to_image)
         findable = serving(address_in, running.address) if address_in else nullcontext()
         with stopping_on_signals(running.quit), findable:
             running.run(loaded, linger=address_in is None)

@@ -9,9 +9,9 @@ from typer.testing import CliRunner
 
 from echotank import drivers
 from echotank.instrument import FileError, ScanError, check, load_setup
-from echotank.instrument._acquire.check import check_playback
 from echotank.instrument._acquire.transcripts import playback_setup
 from echotank.instrument._cli import app
+from echotank.instrument._rig_check import check_playback
 from support.tank import acquire, lab, small, stored
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

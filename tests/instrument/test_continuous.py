@@ -13,6 +13,7 @@ from echotank.instrument._acquire.rig import Rig
 from echotank.instrument._acquire.scan_plan import estimate_duration
 from echotank.instrument._acquire.session import Session
 from echotank.instrument._acquire.sweep_readings import Course, Watch
+from echotank.instrument._api import ready_to_image
 from echotank.instrument._stream.client import Client
 from echotank.simulators import Fault
 from support.sweeps import assert_placed, continuous, logged, misplacement, telling_lab
@@ -174,7 +175,7 @@ def test_a_stop_interrupts_the_transfer_of_a_line(tmp_path):
     ):
         trace, tank._trace = tank._trace, stopping
         with pytest.raises(ScanStopped, match=r"are stopped\. 0 of 2 lines"):
-            start_scan(rig, tmp_path, session)
+            start_scan(rig, tmp_path, session, ready_to_image)
         assert simulators["digitizer"].setting(":ACQ:MODE") == "RTIM"
         assert rig.front.digitizer.cancel is rig.front.pulser.cancel is stop
     assert noticed == [True]
@@ -187,7 +188,7 @@ def test_a_line_is_not_stored_if_a_setting_changed(tmp_path):
             rig.front.pulser.configure(dataclasses.replace(rig.front.pulser_settings, gain=30))
 
         with pytest.raises(ScanError, match=r"pulser's settings changed .* 1 of 2 lines"):
-            start_scan(rig, tmp_path, session)
+            start_scan(rig, tmp_path, session, ready_to_image)
 
 
 def test_a_trigger_missed_in_the_middle_of_a_timed_line_is_a_retake(tmp_path):
@@ -259,7 +260,7 @@ def test_a_stop_ends_a_sweep_at_once_and_the_rig_is_as_it_was(tmp_path, during_a
     ):
         during_a_sweep(stop.set)
         with pytest.raises(ScanStopped, match="The axes and the pulser are stopped"):
-            start_scan(rig, tmp_path, session)
+            start_scan(rig, tmp_path, session, ready_to_image)
         assert tank.position()["x"] < 6e-3
         assert not (tank.moving or tank.pulser.on or tank._captures)
         assert logged(tmp_path, "sweep")[0]["prf"] == 100
@@ -285,7 +286,7 @@ def test_a_pause_stops_the_probe_in_mid_line_and_the_line_is_taken_afresh(tmp_pa
     with telling_lab(continuous("grbl", scan={"y": "0 mm"})) as (tank, _, setup):
         during_a_sweep(pause)
         with Session(RunOptions(imaging=False, on_event=events.append)) as session, Rig(setup) as rig:
-            start_scan(rig, tmp_path, session)
+            start_scan(rig, tmp_path, session, ready_to_image)
     assert seen == [False, 0]
     assert_placed(tmp_path, lines=1)
 

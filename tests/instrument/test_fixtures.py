@@ -8,8 +8,8 @@ import pytest
 
 from echotank.drivers._io.transcript import Playback
 from echotank.instrument import image, load_setup, open_image, open_scan, resume
-from echotank.instrument._acquire.check import check_playback
 from echotank.instrument._acquire.transcripts import playback_setup
+from echotank.instrument._rig_check import check_playback
 from support.fixtures import FORMAT_1, image_facts, scan_facts, setup_facts
 from support.tank import stored, without_imaging
 

@@ -5,7 +5,7 @@ import pytest
 
 from echotank import drivers, simulators
 from echotank.instrument import check
-from echotank.instrument._acquire.check import check_playback
+from echotank.instrument._rig_check import check_playback
 from support.bench import WINDOW
 from support.installing import EXAMPLES, installed
 from support.tank import acquire, small, stored

@@ -4,6 +4,7 @@ import errno
 import os
 import shutil
 import threading
+from functools import partial
 
 import h5py
 import numpy as np
@@ -22,6 +23,7 @@ from echotank.instrument import (
 from echotank.instrument._acquire.engine import resume_scan, start_scan
 from echotank.instrument._acquire.rig import Rig
 from echotank.instrument._acquire.session import Session
+from echotank.instrument._api import ready_to_image
 from echotank.simulators import Fault
 from support.tank import FLAW, acquire, lab, small, stored, without_imaging
 
@@ -214,7 +216,7 @@ def test_a_zero_declared_since_the_scan_began_is_not_trusted_for_resuming(tmp_pa
             run(rig, tmp_path, session)
 
     with lab(small(rig={"axes": axes})) as (_, _, setup), Rig(setup) as rig:
-        for lines, run in enumerate([start_scan, resume_scan], 1):
+        for lines, run in enumerate([partial(start_scan, prepare=ready_to_image), resume_scan], 1):
             with pytest.raises(ScanStopped, match=f"{lines} of 7"):
                 one_more_line(run)
         rig.scanner.home(again=True)

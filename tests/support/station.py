@@ -5,6 +5,7 @@ import threading
 import time
 
 from echotank.instrument._acquire.rig_server import Station
+from echotank.instrument._api import ready_to_image
 from echotank.instrument._stream.client import Client
 from support.tank import lab, without_imaging
 
@@ -32,7 +33,7 @@ class Operator(Client):
 @contextlib.contextmanager
 def attended(setup, linger=True):
     with lab(setup) as (tank, _, connected):
-        station = Station(without_imaging())
+        station = Station(without_imaging(), ready_to_image)
         thread = threading.Thread(target=station.run, kwargs={"linger": linger})
         thread.start()
         try:

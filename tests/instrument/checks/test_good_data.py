@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 from echotank.instrument import load_setup, open_scan
-from echotank.instrument._acquire.check import check_setup
 from echotank.instrument._cli.starter import choose_rig, write_starter
+from echotank.instrument._rig_check import check_setup
 from support.lines import findings
 from support.tank import acquire
 
