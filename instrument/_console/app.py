@@ -83,6 +83,7 @@ def run_console(
             _photograph(app, window, screenshot)
     finally:
         window.close()
+        desk.close()  # a window that the system never put on a screen is not told that it closes
 
 
 def _photograph(app: QtWidgets.QApplication, window: Window, path: Path) -> None:

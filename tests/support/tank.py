@@ -153,4 +153,8 @@ def running(*arguments, **more):
 
 def until(events, name, **fields):
     """The next event called ``name`` that has ``fields``."""
-    return next(event for event in events if event["event"] == name and fields.items() <= event.items())
+    event = None
+    for event in events:
+        if event["event"] == name and fields.items() <= event.items():
+            return event
+    raise AssertionError(f"no {name} event came; the last was {event}")
