@@ -1,7 +1,6 @@
 """What the toolkit adds to a stage of four methods."""
 
 import math
-import threading
 from dataclasses import dataclass
 
 import pytest
@@ -110,11 +109,10 @@ def test_a_jam_ends_at_the_deadline_with_a_stop(axes):
 
 
 def test_cancelling_stops_the_stage(axes):
-    axes._device.jammed = True
-    threading.Timer(0.01, axes.cancel.set).start()
+    axes._device.move = lambda *arguments: axes.cancel.set()
     with pytest.raises(drivers.Cancelled):
         axes.move_to({"X": 0.2}, speed=0.001)
-    assert axes._device.log[-1] == "stop" or not axes._device.log
+    assert axes._device.log == ["stop"]
 
 
 @pytest.mark.parametrize(
