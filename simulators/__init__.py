@@ -5,9 +5,9 @@ from ._physics.electronics import Excitation
 from ._physics.flaws import FlatBottomHole, Inclusion, Notch, SideDrilledHole
 from ._physics.full_wave.block import Block, Region
 from ._physics.full_wave.solver import FullWave
-from ._physics.probes import ArrayTransducer, Transducer
+from ._physics.probes import ArrayTransducer, FacingReceiver, Hydrophone, Transducer
 from ._physics.single_probe.acoustics import Acoustics
-from ._physics.specimen import Slab, Specimen
+from ._physics.specimen import ReflectorPlate, Slab, Specimen
 from ._serving.faults import Fault
 from ._serving.simulator import Simulator
 from ._virtual_tank import VirtualTank, models
@@ -17,13 +17,16 @@ __all__ = [
     "ArrayTransducer",
     "Block",
     "Excitation",
+    "FacingReceiver",
     "Fault",
     "FlatBottomHole",
     "FullWave",
+    "Hydrophone",
     "Inclusion",
     "LibrarySimulator",
     "LineSimulator",
     "Notch",
+    "ReflectorPlate",
     "Region",
     "SideDrilledHole",
     "Simulator",

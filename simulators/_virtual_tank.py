@@ -37,7 +37,15 @@ _MODELS: dict[str, type[Simulator]] = {
 
 
 def models() -> list[str]:
-    """The models that have a simulator, with those that other packages add as entry points."""
+    """The models that have a simulator, with those that other packages add as entry points.
+
+    Returns:
+        Their names, sorted, for `VirtualTank.serve`.
+
+    Example:
+        >>> "grbl" in models()
+        True
+    """
     return sorted({*_MODELS, *entry_points(group=_GROUP).names})
 
 
@@ -58,13 +66,25 @@ def _simulator(model: str) -> type[Simulator]:
 class VirtualTank(Tank):
     """A probe over a part, carried by axes x, y and z, which start at zero. Safe to use from any thread.
 
-    On a `Block` the x axis carries a receiver, and the axis called source a source.
+    The axis theta turns the part. On a `Block` the x axis carries a receiver, and the axis source a source.
 
     Args:
+        specimen: The part, and what stands round it.
+        transducer: The probe or the array. A `Block` has its own.
         time_scale: Simulated seconds per real second; `math.inf` is as fast as possible.
         seed: Fixes the grain, the noise and the random side of faults.
-        travel: Where the limit switches of an axis are; by default -110 and 310 mm, and for z -60 and 60 mm.
-        backlash: The play in every axis, or by axis, in metres.
+        travel: Where the two limit switches of an axis are, in metres, or radians for theta. By default they
+            are at -110 and 310 mm, for z at -60 and 60 mm, and theta has none.
+        backlash: The play of every linear axis in metres, or that of each axis in its own unit.
+
+    Raises:
+        ValueError: A value is out of range, or the specimen cannot be modelled under this probe.
+
+    Example:
+        >>> with VirtualTank() as tank:
+        ...     axes = tank.serve("galil", wiring={"A": "x", "B": "theta"})
+        ...     axes.address.endswith("::SOCKET"), tank.position()
+        (True, {'x': 0.0, 'y': 0.0, 'z': 0.0, 'theta': 0.0})
     """
 
     def serve(
@@ -76,11 +96,23 @@ class VirtualTank(Tank):
         wiring: Mapping[str, str] | None = None,
         **options: Any,
     ) -> Simulator:
-        """Start the `Simulator` of `model` on a thread, on a pseudo-terminal or a loopback `port` (0: any).
+        """Start a simulator on a thread of its own.
 
-        `wiring` says which tank axis each controller axis drives; by default the first three drive x, y and
-        z. "theta" is the turntable, and any other name makes an axis that does not move the probe. A motor
-        that counts the other way is wired with a minus sign, as in "-z". `options` depend on the model.
+        Args:
+            model: One of `models()`.
+            transport: A loopback "tcp" port, or a pseudo-terminal, "pty", which Windows lacks.
+            port: The TCP port; 0 takes any that is free.
+            wiring: The tank axis that each controller axis drives; by default the first three drive x, y and
+                z. "theta" is the turntable, and any other name makes an axis that does not move the probe.
+                A motor that counts the other way is wired with a minus sign, as in "-z".
+            **options: Those of the model.
+
+        Returns:
+            The running simulator, whose `address` a driver connects to.
+
+        Raises:
+            ValueError: The model, an option or the wiring is unknown, or does not suit this tank.
+            OSError: The port cannot be opened.
         """
         cls = _simulator(model)
         if transport not in ("tcp", "pty"):

@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+from .._physics.specimen import Signal
 from .._serving.simulator import Simulator
 from .._tank.state import Tank
 
@@ -73,21 +74,28 @@ class CustomSimulator(Simulator):
             driven.halt(min(self._clock.now(), driven.trip))
             driven.trip = math.inf
 
-    def trace(self, delay: float, rate: float, samples: int) -> NDArray[np.float32] | None:
+    def trace(
+        self, delay: float, rate: float, samples: int, signal: Signal = "echo"
+    ) -> NDArray[np.float32] | None:
         """Record one firing where the probe is.
 
         Args:
             delay: From the firing to the first sample, in s.
             rate: Of the samples, in Hz.
             samples: How many.
+            signal: What the input is wired to: "echo", "through" or "hydrophone".
 
         Returns:
             Volts, shape (samples,); None if the pulser is not firing, so that there is no trigger.
+
+        Raises:
+            ValueError: The tank has no such signal.
         """
+        self._tank._check_signal(signal)
         now = self._clock.now()
         if self._tank._next_pulse(now) == math.inf:
             return None
-        return self._tank._trace(self._tank._firing(now), delay, 1 / rate, samples, 1)
+        return self._tank._trace(self._tank._firing(now).heard_by(signal), delay, 1 / rate, samples, 1)
 
     @abstractmethod
     def _reply_to(self, line: bytes) -> bytes:

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +12,7 @@ from scipy import fft
 from .bounds import require
 
 SATURATION = 2.0  # volts at the receiver's output
-_SENSITIVITY = 8e-4  # volts received from a perfect mirror per volt sent, at the default energy and damping
+SENSITIVITY = 8e-4  # volts received from a perfect mirror per volt sent, at the default energy and damping
 _CAPACITANCE = (310e-12, 620e-12, 1350e-12, 2700e-12)  # for each energy step
 _LOAD = 50.0  # ohms of the probe and its cable
 _BANDWIDTH = 35e6  # of the amplifier
@@ -19,7 +20,21 @@ _BANDWIDTH = 35e6  # of the amplifier
 
 @dataclass(frozen=True, kw_only=True)
 class Excitation:
-    """The settings of a spike pulser and its receiver: volts, energy step, ohms, dB and corners in Hz."""
+    """The settings of a spike pulser and its receiver.
+
+    Attributes:
+        on: Whether it fires.
+        voltage: Of the pulse, in volts.
+        energy: The step of its capacitor, 0 to 3.
+        damping: In ohms.
+        gain: Of the receiver, in dB.
+        high_pass: The corner of the receiver's high-pass filter in Hz, or None for no filter.
+        low_pass: The same for its low-pass filter.
+        receiver: What the receiver amplifies: the probe's "echo", or with "through" the `FacingReceiver`.
+
+    Raises:
+        ValueError: A setting is out of range.
+    """
 
     on: bool = True
     voltage: float = 200.0
@@ -28,11 +43,14 @@ class Excitation:
     gain: float = 20.0
     high_pass: float | None = None
     low_pass: float | None = None
+    receiver: Literal["echo", "through"] = "echo"
 
     def __post_init__(self) -> None:
         require("pulse voltage", self.voltage, "V", least=0)
         if self.energy not in range(4):
             raise ValueError(f"pulse energy must be 0, 1, 2 or 3, not {self.energy!r}")
+        if self.receiver not in ("echo", "through"):
+            raise ValueError(f"the pulser's receiver must be 'echo' or 'through', not {self.receiver!r}")
         require("damping", self.damping, "ohm", above=0)
         require("gain", self.gain, "dB", least=-120, most=120)
         for name, corner in (("high_pass", self.high_pass), ("low_pass", self.low_pass)):
@@ -54,7 +72,7 @@ def square_response(excitation: Excitation, frequency: NDArray, centre: float, w
 
 def _amplified(excitation: Excitation, frequency: NDArray, drive: NDArray) -> NDArray:
     filters = _filters(frequency, excitation.high_pass, excitation.low_pass)
-    return _SENSITIVITY * excitation.voltage * 10 ** (excitation.gain / 20) * drive * filters
+    return SENSITIVITY * excitation.voltage * 10 ** (excitation.gain / 20) * drive * filters
 
 
 def _spike(excitation: Excitation, frequency: NDArray) -> NDArray:

@@ -8,9 +8,17 @@ from .bounds import require
 
 @dataclass(frozen=True, kw_only=True)
 class SideDrilledHole:
-    """A cylinder parallel to the faces, centred ``depth`` below the top one; a wire if that is negative.
+    """A cylinder parallel to the faces, or a steel wire in the water.
 
-    It runs along y and lies at ``x``, or with ``along="x"`` runs along x and lies at ``y``.
+    Attributes:
+        x: Where one that runs along y lies, in metres on the part.
+        y: Where one that runs along x lies.
+        depth: Of its centre below the top face, in metres; negative for a wire.
+        diameter: In metres.
+        along: The axis along which it runs, without end.
+
+    Raises:
+        ValueError: It cuts the top face, has a position along its own length, or a value is out of range.
     """
 
     x: float = 0.0
@@ -35,7 +43,17 @@ class SideDrilledHole:
 
 @dataclass(frozen=True, kw_only=True)
 class FlatBottomHole:
-    """A disc parallel to the faces, ``depth`` below the top one. A wide one is a delamination."""
+    """A disc parallel to the faces. A wide one is a delamination.
+
+    Attributes:
+        x: Of its centre, in metres on the part.
+        y: Likewise.
+        depth: Below the top face, in metres.
+        diameter: In metres.
+
+    Raises:
+        ValueError: A value is out of range.
+    """
 
     x: float
     y: float
@@ -49,7 +67,17 @@ class FlatBottomHole:
 
 @dataclass(frozen=True, kw_only=True)
 class Inclusion:
-    """A small spherical void, centred ``depth`` below the top face. Only an array sees it."""
+    """A small spherical void. Only an array sees it.
+
+    Attributes:
+        x: Of its centre, in metres on the part.
+        y: Likewise.
+        depth: Of its centre below the top face, in metres.
+        diameter: In metres.
+
+    Raises:
+        ValueError: A value is out of range.
+    """
 
     x: float
     y: float
@@ -63,10 +91,19 @@ class Inclusion:
 
 @dataclass(frozen=True, kw_only=True)
 class Notch:
-    """A thin, flat, open crack whose top edge is centred at ``x``, ``y``, ``depth``. Only an array sees it.
+    """A thin, flat, open crack. Unturned, it is upright and runs along y. Only an array sees it.
 
-    It reaches ``height`` further down, and is ``length`` long, or endless. Unturned it is upright and runs
-    along y. ``angle`` swings its foot towards +x, and ``azimuth`` then turns it from x towards y.
+    Attributes:
+        x: Of the middle of its top edge, in metres on the part.
+        y: Likewise.
+        depth: Of that edge below the top face, in metres.
+        height: How much further down it reaches, in metres.
+        length: In metres; None is endless.
+        angle: Radians by which its foot is swung towards +x.
+        azimuth: Radians by which it is then turned from x towards y.
+
+    Raises:
+        ValueError: A value is out of range.
     """
 
     x: float

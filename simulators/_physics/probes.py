@@ -8,12 +8,7 @@ from .bounds import require
 
 @dataclass(frozen=True, kw_only=True)
 class Pulse:
-    """The Gaussian pulse-echo response of any probe.
-
-    ``bandwidth`` is the -6 dB width over ``frequency``. ``delay`` is the time from an echo's geometric
-    arrival to the peak of its envelope; left out, it is just long enough for the pulse to be causal.
-    ``face_reflection`` is the share of an echo's amplitude that the probe's face sends down again.
-    """
+    """The Gaussian pulse-echo response of any probe. `Transducer` describes the fields."""
 
     frequency: float = 2.25e6
     bandwidth: float = 0.67
@@ -40,7 +35,18 @@ class Pulse:
 
 @dataclass(frozen=True, kw_only=True)
 class Transducer(Pulse):
-    """A flat circular probe. Its pulse has a `frequency`, `bandwidth`, `delay` and `face_reflection`."""
+    """A flat circular probe.
+
+    Attributes:
+        diameter: In metres.
+        frequency: The centre of the pulse's Gaussian spectrum, in Hz.
+        bandwidth: The spectrum's -6 dB width, as a fraction of `frequency`.
+        delay: Seconds from an echo's geometric arrival to the peak of its envelope; None is just causal.
+        face_reflection: The share of an echo's amplitude that the probe's face sends down again.
+
+    Raises:
+        ValueError: A value is out of range.
+    """
 
     diameter: float = 0.006
 
@@ -51,10 +57,19 @@ class Transducer(Pulse):
 
 @dataclass(frozen=True, kw_only=True)
 class ArrayTransducer(Pulse):
-    """A flat array of rectangular elements, with a pulse like a `Transducer`'s.
+    """A flat array of rectangular elements. Element i is wired to channel i + 1.
 
-    ``elements`` holds the (x, y) of each centre, from the probe's position; element i is wired to channel
-    i + 1. ``element_size`` is along x and y. The ``dead`` ones, counted from 0, neither send nor hear.
+    Attributes:
+        elements: The (x, y) of each centre from the probe's position, in metres, shape (elements, 2).
+        element_size: Along x and y, in metres.
+        dead: The elements, counted from 0, that neither send nor hear.
+        frequency: The centre of the pulse's Gaussian spectrum, in Hz.
+        bandwidth: The spectrum's -6 dB width, as a fraction of `frequency`.
+        delay: Seconds from an echo's geometric arrival to the peak of its envelope; None is just causal.
+        face_reflection: The share of an echo's amplitude that the probe's face sends down again.
+
+    Raises:
+        ValueError: A value is out of range.
     """
 
     elements: tuple[tuple[float, float], ...]
@@ -76,3 +91,60 @@ class ArrayTransducer(Pulse):
         for index in self.dead:
             if index not in range(len(self.elements)):
                 raise ValueError(f"dead elements count from 0 to {len(self.elements) - 1}, unlike {index!r}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class FacingReceiver:
+    """A flat circular probe under the part, for through-transmission. A yoke keeps it on the probe's axis.
+
+    Attributes:
+        gap: Metres of water from the part's underside to it, with the axes at zero; None is the water path.
+        diameter: In metres; None is the probe's.
+        gain: Of its own amplifier, in dB; None is the pulser's. The filters are always the pulser's.
+
+    Raises:
+        ValueError: A value is out of range.
+    """
+
+    gap: float | None = None
+    diameter: float | None = None
+    gain: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.gap is not None:
+            require("receiver gap", self.gap, "m", above=0, most=2)
+        if self.diameter is not None:
+            require("receiver diameter", self.diameter, "m", least=1e-4, most=0.1)
+        if self.gain is not None:
+            require("receiver gain", self.gain, "dB", least=-120, most=120)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hydrophone:
+    """A small disc that stands still in the tank, looks up, and gives the mean pressure on its face.
+
+    Attributes:
+        x: Its place on the tank's x axis, in metres.
+        y: Its place on the y axis.
+        z: Metres from the probe's face down to it, with the axes at zero. None is the water path in a tank
+            with no slabs, and otherwise as far behind the part as the probe is in front.
+        diameter: In metres.
+        sensitivity: In V/Pa, at every frequency. The pulser's gain and filters do not act on it.
+
+    Raises:
+        ValueError: A value is out of range.
+    """
+
+    x: float = 0.0
+    y: float = 0.0
+    z: float | None = None
+    diameter: float = 0.0005
+    sensitivity: float = 1e-6
+
+    def __post_init__(self) -> None:
+        require("hydrophone x", self.x)
+        require("hydrophone y", self.y)
+        if self.z is not None:
+            require("hydrophone z", self.z, "m", above=0, most=2)
+        require("hydrophone diameter", self.diameter, "m", least=1e-5, most=0.1)
+        require("hydrophone sensitivity", self.sensitivity, "V/Pa", above=0, most=1)

@@ -9,7 +9,7 @@ Kind = Literal["drop", "late", "split", "garble", "unplug", "reset", "limit", "s
 
 @dataclass(frozen=True)
 class Fault:
-    """A fault for `Simulator.inject`. It lets `after` more replies pass, then strikes `count` times.
+    """A fault for `Simulator.inject`.
 
     | kind | effect |
     |---|---|
@@ -22,6 +22,15 @@ class Fault:
     | limit | a limit switch trips halfway through a move |
     | stall | an axis jams halfway through a move, which then never ends |
     | lost_trigger | an armed acquisition misses its trigger |
+
+    Attributes:
+        kind: One of the table's.
+        after: The replies that pass first.
+        count: How often it strikes.
+        seconds: How long a reply is late, or a connection dead.
+
+    Raises:
+        ValueError: The kind is unknown, or a number is out of range.
     """
 
     kind: Kind

@@ -55,7 +55,14 @@ class Simulator(ABC):
         self._thread = threading.Thread(target=self._run, name=type(self).__name__, daemon=True)
 
     def inject(self, fault: Fault) -> None:
-        """Schedule a fault. Where it needs a random choice, the tank's seed decides."""
+        """Schedule a fault. Where it needs a random choice, the tank's seed decides.
+
+        Args:
+            fault: What goes wrong, and when.
+
+        Raises:
+            ValueError: Its kind is not among `fault_kinds`.
+        """
         if fault.kind not in (kinds := self.fault_kinds):
             raise ValueError(f"this instrument's faults are {', '.join(kinds)}, not {fault.kind}")
         with self._tank._lock:

@@ -1,18 +1,17 @@
 """The firings that a digitizer with segmented memory catches."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
-from .._physics.electronics import Excitation
-from .state import Tank
+from .state import Firing, Tank
 
 
 class Shot(NamedTuple):
     """One firing. The tank's `_trace` turns `firing` into volts."""
 
     time: float
-    firing: tuple[Sequence[float], Excitation]
+    firing: Firing
 
 
 class Capture:

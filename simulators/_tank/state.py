@@ -4,7 +4,7 @@ import math
 import threading
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,12 +15,27 @@ from .._physics.electronics import Excitation
 from .._physics.full_wave.block import Block
 from .._physics.full_wave.pitch_catch import PitchCatch
 from .._physics.probes import ArrayTransducer, Transducer
-from .._physics.single_probe.acoustics import Acoustics
-from .._physics.specimen import Specimen
+from .._physics.single_probe.acoustics import Acoustics, check_signal
+from .._physics.specimen import Signal, Specimen
 from .axis import Axis
 from .clock import Clock
 
 _SPECIMEN, _TRANSDUCER = Specimen(), Transducer()
+_TURNTABLE = "theta"
+_CANNOT_TURN = "the turntable, theta, is modelled only under a single probe, not for an array or pitch-catch"
+
+
+class Firing(NamedTuple):
+    """One pulse: where the probe and the turntable were, and what was sent. `signal` says who listens."""
+
+    position: Sequence[float]
+    excitation: Excitation
+    theta: float = 0.0
+    signal: Signal = "echo"
+
+    def heard_by(self, signal: Signal) -> "Firing":
+        """The same pulse, for an input that is wired to another signal."""
+        return self._replace(signal=signal)
 
 
 class Instrument(Protocol):
@@ -46,7 +61,7 @@ class Tank:
     ) -> None:
         self._travel = {"z": (-0.06, 0.06), **(travel or {})}
         for name, (low, high) in self._travel.items():
-            require(f"the length of travel of {name}", high - low, "m", least=0.005)
+            require(f"the length of travel of {name}", high - low, _unit(name), least=0.005)
         for play in backlash.values() if isinstance(backlash, Mapping) else [backlash]:
             require("backlash", play, "m", least=0)
         self._clock, self._seed, self._backlash = Clock(time_scale), seed, backlash
@@ -58,6 +73,7 @@ class Tank:
             else Acoustics(specimen, transducer, seed=seed)
         )
         self._lock = threading.RLock()
+        self._can_turn = isinstance(self._acoustics, Acoustics)
         self._axes: dict[str, Axis] = {}
         self._carriers = ("x", "source") if isinstance(specimen, Block) else ("x", "y", "z")
         for name in (*"xyz", *self._carriers):
@@ -70,17 +86,28 @@ class Tank:
         self._settling = False
 
     def position(self) -> dict[str, float]:
-        """Where every axis really is, in metres, or radians for the turntable."""
+        """Where every axis really is.
+
+        Returns:
+            Metres by axis. Once wired or placed, theta is there too: in radians, with whole turns counted.
+        """
         with self._lock:
             now = self._settle()
             return {name: axis.position(now) for name, axis in self._axes.items()}
 
     def place(self, position: Mapping[str, float]) -> None:
-        """Put axes where a controller that is not one of the tank's says they are, in metres."""
+        """Put axes where a controller that is not one of the tank's says they are.
+
+        Args:
+            position: Metres by axis, and radians for theta.
+
+        Raises:
+            ValueError: A position is not finite, or this tank has no turntable.
+        """
         with self._lock:
             now = self._settle()
             for name, value in position.items():
-                require(f"the position of {name}", value, "m")
+                require(f"the position of {name}", value, _unit(name))
                 self._axis(name).place(now, value)
 
     @property
@@ -98,9 +125,16 @@ class Tank:
     def set_pulser(
         self, excitation: Excitation, prf: float = 1000.0, *, rise: float = 0.0, external: bool = False
     ) -> None:
-        """Set the pulser by hand. After it is switched on, its voltage takes `rise` seconds to come up.
+        """Set the pulser by hand.
 
-        If `external`, it fires on the motion controllers' trigger outputs, at most `prf` times a second.
+        Args:
+            excitation: Its settings.
+            prf: Firings a second.
+            rise: Seconds that its voltage takes to come up after it is switched on.
+            external: Fire on the motion controllers' trigger outputs, at most `prf` times a second.
+
+        Raises:
+            ValueError: `prf` is negative or not finite.
         """
         require("prf", prf, "Hz", least=0)
         with self._lock:
@@ -163,13 +197,27 @@ class Tank:
 
     def _axis(self, name: str | None) -> Axis:
         """The axis of that name, made on first use; None gives a motor that is joined to nothing."""
-        play = self._backlash.get(name or "", 0.0) if isinstance(self._backlash, Mapping) else self._backlash
-        if name == "theta":
-            own_play = play if isinstance(self._backlash, Mapping) else 0.0  # play for every axis is a length
-            axis = Axis(self._travel.get(name, (-math.inf, math.inf)), own_play, "rad")
+        turns = name == _TURNTABLE
+        if turns and not self._can_turn:
+            raise ValueError(_CANNOT_TURN)
+        if isinstance(self._backlash, Mapping):
+            play = self._backlash.get(name or "", 0.0)
         else:
-            axis = Axis(self._travel.get(name or "", (-0.11, 0.31)), play)
+            play = 0.0 if turns else self._backlash
+        usual = (-math.inf, math.inf) if turns else (-0.11, 0.31)
+        axis = Axis(self._travel.get(name or "", usual), play, _unit(name))
         return self._axes.setdefault(name, axis) if name else axis
+
+    def _forbid_turning(self) -> None:
+        """For an instrument whose sound takes no account of the turntable."""
+        if _TURNTABLE in self._axes:
+            raise ValueError(_CANNOT_TURN)
+        self._can_turn = False
+
+    def _check_signal(self, signal: str) -> None:
+        """Refuse to wire an input to a signal that this tank does not have."""
+        model = self._acoustics
+        check_signal(signal, model.specimen.signals if isinstance(model, Acoustics) else ("echo",))
 
     def _next_pulse(self, after: float) -> float:
         """When the pulser next fires and gives a sync pulse; infinite if it is off or triggered by axes."""
@@ -177,24 +225,28 @@ class Tank:
             return math.inf
         return math.ceil(max(after, self._on_since) * self._prf) / self._prf
 
-    def _firing(self, time: float | None) -> tuple[Sequence[float], Excitation]:
-        """The probe's position and the excitation for a pulse at `time`, or for no pulse at all."""
+    def _firing(self, time: float | None) -> Firing:
+        """The pulse at `time`, or no pulse at all."""
         excitation = self._excitation
         if time is None:
-            return (0.0, 0.0, 0.0), replace(excitation, on=False)
+            return Firing((0.0, 0.0, 0.0), replace(excitation, on=False))
         if self._rise and time < self._on_since + self._rise:
             share = max(0.0, time - self._on_since) / self._rise
             excitation = replace(excitation, voltage=excitation.voltage * share)
-        return [self._axes[name].position(time) for name in self._carriers], excitation
+        theta = self._axes[_TURNTABLE].position(time) if _TURNTABLE in self._axes else 0.0
+        return Firing([self._axes[name].position(time) for name in self._carriers], excitation, theta)
 
     def _trace(
-        self,
-        firing: tuple[Sequence[float], Excitation],
-        start: float,
-        interval: float,
-        samples: int,
-        averages: int,
+        self, firing: Firing, start: float, interval: float, samples: int, averages: int
     ) -> NDArray[np.float32]:
-        """Volts at the receiver's output, shape (samples,)."""
-        assert not isinstance(self._acoustics, ArrayAcoustics)
-        return self._acoustics.trace(firing[0], start, interval, samples, firing[1], averages)
+        """Volts of the firing's signal, shape (samples,), with fresh noise."""
+        model = self._acoustics
+        assert not isinstance(model, ArrayAcoustics)
+        record = firing.position, start, interval, samples, firing.excitation, averages
+        if isinstance(model, PitchCatch):
+            return model.trace(*record)
+        return model.trace(*record, signal=firing.signal, theta=firing.theta)
+
+
+def _unit(axis: str | None) -> str:
+    return "rad" if axis == _TURNTABLE else "m"

@@ -49,6 +49,7 @@ class MicroPulseArray(MicroPulseUnit):
         if channels % 1 or base not in (0, 1):
             raise ValueError(f"channels must be whole and base 0 or 1, unlike {channels} and {base}")
         super().__init__(tank, unit, 2, int(channels), BUFFER)
+        tank._forbid_turning()
         self._base = int(base)
         self._known: dict[tuple[tuple[float, ...], Recording, Law], NDArray[np.float32]] = {}
         channel, entry = range(1, int(channels) + 1), range(int(channels) + 1)

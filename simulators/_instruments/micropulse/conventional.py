@@ -104,7 +104,7 @@ class MicroPulse(MicroPulseUnit):
     def _echoes(self, number: int, time: float) -> list[bytes]:
         test, interval = self._test(number), 1e-6 / self._megahertz
         start, end = test.gate
-        firing = [self._tank._axes[name].position(time) for name in "xyz"], self._excitation(number)
+        firing = self._tank._firing(time)._replace(excitation=self._excitation(number))
         volts = self._tank._trace(
             firing, (start + test.shift) * interval, interval, end - start, 2**test.doublings
         )

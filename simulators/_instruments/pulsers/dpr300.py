@@ -1,7 +1,6 @@
 """A JSR DPR300 pulser-receiver on its binary RS-232 protocol."""
 
 from ..._physics.electronics import Excitation
-from ..._physics.full_wave.pitch_catch import PitchCatch
 from ..._serving.simulator import Simulator
 from ..._tank.state import Tank
 
@@ -120,16 +119,15 @@ class Dpr300(Simulator):
 
     def _drive(self) -> None:
         step = self._knobs | {knob: self._host[knob] for knob in self._from_host}
-        # Only a pitch-catch tank has a probe plugged into the through-transmission input.
-        deaf = step["receiver"] and not isinstance(self._tank._acoustics, PitchCatch)
         excitation = Excitation(
             on=self._on,
-            voltage=0.0 if deaf else float(round(100 + step["voltage"] * (self._max_voltage - 100) / 15)),
+            voltage=float(round(100 + step["voltage"] * (self._max_voltage - 100) / 15)),
             energy=step["energy"],
             damping=float(_OHMS[step["damping"]]),
             gain=step["gain"] - 13.0,
             high_pass=[None, 1e6, 2.5e6, 5e6, 7.5e6, 12.5e6][step["high_pass"]],
             low_pass=1e6 * _CORNERS[self._bandwidth][step["low_pass"]],
+            receiver="through" if step["receiver"] else "echo",
         )
         self._tank.set_pulser(
             excitation,

@@ -39,6 +39,10 @@ class ArrayAcoustics:
 
     def __init__(self, specimen: Specimen, transducer: ArrayTransducer, *, seed: int = 0) -> None:
         require("seed", seed, least=0)
+        if specimen.reflector or specimen.receiver or specimen.hydrophone:
+            raise ValueError(
+                "a reflector plate, a facing receiver and a hydrophone are modelled only for a single probe"
+            )
         self.specimen, self.transducer = specimen, transducer
         self._aperture = Aperture(specimen, transducer)
         check_sizes(specimen, self._aperture.stack, transducer.frequency)

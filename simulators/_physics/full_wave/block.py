@@ -14,9 +14,15 @@ SIDES = ("top", "bottom", "left", "right")
 
 @dataclass(frozen=True)
 class Region:
-    """The polygon with these corners (x, z). With neither a speed nor a density it is a void.
+    """A polygon of a `Block` that differs from the rest. With neither a speed nor a density it is a void.
 
-    Given only one of them, it has the block's value of the other.
+    Attributes:
+        corners: Their (x, z) in metres, shape (corners, 2).
+        speed: In m/s. If only `density` is given, it is the block's.
+        density: In kg/m^3. If only `speed` is given, it is the block's.
+
+    Raises:
+        ValueError: There are fewer than three corners, or a value is out of range.
     """
 
     corners: tuple[tuple[float, float], ...]
@@ -37,13 +43,32 @@ class Region:
     def circle(
         cls, x: float, z: float, diameter: float, *, speed: float | None = None, density: float | None = None
     ) -> Self:
-        """A round one, centred on (x, z)."""
+        """A round one.
+
+        Args:
+            x: Of its centre, in metres.
+            z: The depth of its centre, in metres.
+            diameter: In metres.
+            speed: In m/s, as for any region.
+            density: In kg/m^3, likewise.
+
+        Returns:
+            A polygon of 96 corners.
+        """
         require("region diameter", diameter, "m", above=0)
         rim = complex(x, z) + diameter / 2 * np.exp(2j * np.pi * np.arange(96) / 96)
         return cls(tuple(zip(rim.real, rim.imag, strict=True)), speed, density)
 
     def covers(self, x: NDArray[np.float64], z: NDArray[np.float64]) -> NDArray[np.bool_]:
-        """Which points of the grid with these ascending axes lie inside, shape (x, z)."""
+        """Which points of a grid lie inside.
+
+        Args:
+            x: The grid's ascending x in metres, shape (x,).
+            z: Its ascending z in metres, shape (z,).
+
+        Returns:
+            True inside, shape (x, z).
+        """
         crossings = np.zeros((x.size, z.size + 1), int)
         for (x0, z0), (x1, z1) in zip(self.corners, self.corners[1:] + self.corners[:1], strict=True):
             under = np.flatnonzero((min(x0, x1) <= x) & (x < max(x0, x1)))
@@ -54,14 +79,22 @@ class Region:
 
 @dataclass(frozen=True, kw_only=True)
 class Block:
-    """A part that runs from x = ``extent[0]`` to ``extent[1]``, and from z = 0 down to ``thickness``.
+    """A two-dimensional part; by default the polyamide block of Coelho Lima et al., with a void of 50 mm.
 
-    By default it is the polyamide block of Coelho Lima et al., with a void of 50 mm.
+    Attributes:
+        extent: The x of its two ends, in metres.
+        thickness: In metres, down from z = 0.
+        speed: Of the wave, in m/s.
+        density: In kg/m^3.
+        regions: The places that differ.
+        wave: "sh" (shear, traction-free at air) or "acoustic" (pressure, zero at air).
+        free: The sides that face air, of "top", "bottom", "left" and "right". Through the others waves leave.
+        frequency: Of the Ricker wavelet that the source sends, in Hz.
+        delay: Seconds from the firing to the wavelet's peak.
+        resolution: Cells per wavelength at that frequency, in the slowest material.
 
-    wave: ``"sh"`` (shear, traction-free at air) or ``"acoustic"`` (pressure, zero at air).
-    free: the sides that face air. Through the others the waves leave for good.
-    frequency, delay: the source sends a Ricker wavelet, which peaks ``delay`` after the firing.
-    resolution: cells per wavelength at that frequency, in the slowest material.
+    Raises:
+        ValueError: A region lies outside the block, or a value is out of range.
     """
 
     extent: tuple[float, float] = (0.0, 1.0)

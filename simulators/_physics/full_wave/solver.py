@@ -24,6 +24,15 @@ class FullWave:
 
     Traces solve  u_tt / c^2 - laplacian(u) = wavelet(t) delta(x - source) delta(z), whose peak a wavelength
     from the source is about 0.08, and twice that on a free top.
+
+    Args:
+        block: The part, and the source's wavelet.
+
+    Attributes:
+        block: As given.
+
+    Raises:
+        ValueError: The block needs too many cells.
     """
 
     def __init__(self, block: Block) -> None:
@@ -34,9 +43,20 @@ class FullWave:
     def shot(
         self, source_x: float, receivers_x: ArrayLike, start: float, interval: float, samples: int
     ) -> NDArray[np.float32]:
-        """Traces (receivers, samples); sample i is ``start + i * interval`` seconds after the firing.
+        """The records of one firing. A source or a receiver beyond the block's ends gives zeros.
 
-        A source or a receiver beyond the block's ends touches nothing, and its traces are zero.
+        Args:
+            source_x: In metres.
+            receivers_x: In metres, shape (receivers,).
+            start: Seconds from the firing to the first sample.
+            interval: Seconds between samples.
+            samples: How many to take.
+
+        Returns:
+            The field u, shape (receivers, samples).
+
+        Raises:
+            ValueError: A number is not finite or out of range, or the record needs too many time steps.
         """
         receivers = np.atleast_1d(np.asarray(receivers_x, np.float64))
         if receivers.ndim != 1 or not np.isfinite(receivers).all():

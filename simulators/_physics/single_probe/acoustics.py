@@ -1,7 +1,9 @@
 """The A-scan that the virtual tank gives at one position. docs/virtual-tank.md describes the model."""
 
+import cmath
 import math
 from collections.abc import Sequence
+from typing import get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,17 +13,37 @@ from ..electronics import SATURATION, Excitation, hiss, response
 from ..flaws import Hole
 from ..layers import Stack
 from ..probes import Transducer
-from ..specimen import Specimen
+from ..specimen import Signal, Specimen
 from .echoes import Beam, Flaws, Pose, Walls, share
 from .grain import Grain
+from .listeners import listeners
+from .reflector_plate import PlateEchoes
 from .synthesis import Frames
 
 
 class Acoustics:
-    """One probe over one part.
+    """The sound of one probe over one part, with no instruments.
 
-    ``seed`` fixes the grain and the sequence of electronic noise. ``noise`` is the receiver's RMS noise in
-    volts at its input, with no filter set.
+    Args:
+        specimen: The part, and what stands round it.
+        transducer: The probe.
+        seed: Fixes the grain and the sequence of electronic noise.
+        noise: An amplifier's RMS noise in volts at its input, with no filter set.
+
+    Attributes:
+        specimen: As given.
+        transducer: As given.
+
+    Raises:
+        ValueError: The specimen needs an array, or has a receiver or hydrophone where it cannot be modelled.
+
+    Example:
+        The front wall, under 30 mm of water, peaks a pulse's delay after 40.5 microseconds.
+
+        >>> tank = Acoustics(Specimen(), Transducer())
+        >>> volts = tank.trace((0, 0, 0), start=0, interval=1e-8, samples=6000, excitation=Excitation())
+        >>> round(abs(volts).argmax() / 100)
+        41
     """
 
     def __init__(
@@ -37,18 +59,23 @@ class Acoustics:
             if not isinstance(flaw, Hole):
                 raise ValueError(f"{flaw} can be simulated only under an array; a single probe sees holes")
         self.specimen, self.transducer = specimen, transducer
-        self._noise, self._random = noise, np.random.default_rng([seed, 0])
+        self._noise = noise
+        # Listening to one signal does not change the noise of another. Stream 1 is the grain's.
+        streams = zip(get_args(Signal), (0, 2, 3), strict=True)
+        self._random = {signal: np.random.default_rng([seed, stream]) for signal, stream in streams}
         self._frames = frames = Frames(transducer, specimen.water_speed)
         self._beam = beam = Beam(transducer, specimen.water_speed, frames)
-        self._pulse = _pulse(transducer, frames)
         self._response: tuple[Excitation, NDArray] | None = None
         self._part_axes = part_axes(specimen.tilt)
         stack = Stack(specimen)
-        self._reflectors: list[Walls | Flaws] = [Walls(specimen, transducer, stack, beam)]
+        self._reflectors: list[Walls | Flaws | PlateEchoes] = [Walls(specimen, transducer, stack, beam)]
         if specimen.flaws:
             self._reflectors.append(Flaws(specimen, stack, beam))
+        if specimen.reflector:
+            self._reflectors.append(PlateEchoes(specimen, specimen.reflector, transducer, beam))
+        self._listeners = listeners(specimen, transducer, self._place)
         grainy = any(slab.grain for slab in specimen.slabs)
-        self._grain = Grain(specimen, stack, beam, frames, self._pulse, seed) if grainy else None
+        self._grain = Grain(specimen, stack, beam, frames, frames.pulse, seed) if grainy else None
         self._part_time = 2 * float(np.sum(stack.thickness / stack.speed))
         # Build the diffraction table now, so that the first trigger is answered as fast as the others.
         beam.spectra(np.zeros(1, np.intp), np.zeros(1), np.zeros(1))
@@ -61,10 +88,28 @@ class Acoustics:
         samples: int,
         excitation: Excitation,
         averages: int = 1,
+        *,
+        signal: Signal = "echo",
+        theta: float = 0.0,
     ) -> NDArray[np.float32]:
-        """Volts at the receiver's output, shape (samples,), at ``start + n interval`` after the firing.
+        """One A-scan.
 
-        ``position`` is (x, y, z) of the probe; +z moves it down, towards the part.
+        Args:
+            position: The probe's (x, y, z) in metres; +z moves it down, towards the part.
+            start: Seconds from the firing to the first sample.
+            interval: Seconds between samples.
+            samples: How many to take.
+            excitation: The pulser's settings.
+            averages: How many firings are averaged, which lowers the noise.
+            signal: "echo" is the output of the pulser's receiver, "through" that of the facing receiver's own
+                amplifier, and "hydrophone" the hydrophone's.
+            theta: The turntable's angle, in radians.
+
+        Returns:
+            Volts, shape (samples,).
+
+        Raises:
+            ValueError: The tank has no such signal, or a number is not finite or out of range.
         """
         if len(position) != 3 or not all(map(math.isfinite, position)):
             raise ValueError(f"position must be three finite coordinates (x, y, z), not {position!r}")
@@ -72,16 +117,28 @@ class Acoustics:
         require("interval", interval, "s", above=0)
         require("samples", samples, least=1)
         require("averages", averages, least=1)
+        require("theta", theta)
+        check_signal(signal, self.specimen.signals)
+        source = excitation.receiver if signal == "echo" else signal
+        amplifier = excitation if signal == "echo" else self._listeners[signal].amplifier(excitation)
         volts = np.zeros(samples, np.float32)
-        pose = self._pose(position)
-        if excitation.on and pose.height > 0:
-            self._add_echoes(volts, pose, start - self.transducer.pulse_delay, interval, excitation)
+        start -= self.transducer.pulse_delay
+        if excitation.on and source == "echo":
+            self._add_echoes(volts, self._place(position, theta), start, interval, excitation)
+        elif excitation.on and source in self._listeners:
+            volts += self._listeners[source].volts(position, theta, start, interval, samples, amplifier)
         if self._noise:
-            volts += self._noise / math.sqrt(averages) * hiss(self._random, excitation, interval, samples)
+            noise = hiss(self._random[signal], amplifier, interval, samples)
+            volts += self._noise / math.sqrt(averages) * noise
         return volts.clip(-SATURATION, SATURATION)
 
-    def _pose(self, position: Sequence[float]) -> Pose:
+    def _place(self, position: Sequence[float], theta: float) -> Pose:
+        """A place in the tank as the part sees it, with the turntable turned by `theta`."""
         x, y, z = position
+        if theta:
+            centre = complex(*self.specimen.turntable)
+            turned = centre + (complex(x, y) - centre) * cmath.exp(-1j * theta)
+            x, y = turned.real, turned.imag
         seen = self._part_axes @ (x, y, z - self.specimen.water_path)
         return Pose(foot=seen[:2], height=-float(seen[2]), axis=self._part_axes[:, 2])
 
@@ -95,6 +152,8 @@ class Acoustics:
     def _add_echoes(
         self, volts: NDArray, pose: Pose, start: float, interval: float, excitation: Excitation
     ) -> None:
+        if pose.height <= 0:
+            return
         frames, on_part = self._frames, self._on_part(pose)
         hops = frames.covering(start, start + interval * (len(volts) - 1))
         window = hops.start * frames.hop_time, hops.stop * frames.hop_time
@@ -116,17 +175,17 @@ class Acoustics:
         known = self._response
         if known is None or known[0] != excitation:
             electronics = response(excitation, self._frames.frequency, self.transducer.frequency)
-            known = self._response = excitation, (self._pulse * electronics).astype(np.complex64)
+            known = self._response = excitation, (self._frames.pulse * electronics).astype(np.complex64)
         return known[1]
 
 
-def _pulse(transducer: Transducer, frames: Frames) -> NDArray:
-    """The spectrum of a sine under a Gaussian envelope of height 1. A distant wall turns it into a cosine."""
-    upper, lower = (
-        np.exp(-0.5 * ((frames.frequency - centre) / transducer.spectral_width) ** 2)
-        for centre in (transducer.frequency, -transducer.frequency)
-    )
-    return -1j * (upper - lower) * (frames.length / 2 / np.sum(upper - lower))
+def check_signal(signal: str, signals: Sequence[str]) -> None:
+    """Refuse a signal that is not among those that the tank has."""
+    if signal not in signals:
+        remedies = {"through": "; give it a facing receiver", "hydrophone": "; give it a hydrophone"}
+        raise ValueError(
+            f"the tank has no signal {signal!r}, only {', '.join(signals)}{remedies.get(signal, '')}"
+        )
 
 
 def part_axes(tilt: tuple[float, float]) -> NDArray:

@@ -91,12 +91,19 @@ def share(edges: NDArray, width: NDArray) -> NDArray:
 
 
 class Walls:
-    """Echoes of the faces and interfaces, and their multiples. They travel along the part's normal."""
+    """Echoes of the faces and interfaces, and their multiples. They travel along the part's normal.
 
-    def __init__(self, specimen: Specimen, transducer: Transducer, stack: Stack, beam: Beam) -> None:
+    Only those are kept that have been in the layer `reaching`.
+    """
+
+    def __init__(
+        self, specimen: Specimen, transducer: Transducer, stack: Stack, beam: Beam, reaching: int = 0
+    ) -> None:
         self._beam, self._water_speed = beam, specimen.water_speed
         self._unshadowed = lru_cache(maxsize=256)(self._compute)
-        trips, self._amplitude = reverberations(stack, transducer)
+        trips, amplitude = reverberations(stack, transducer)
+        kept = trips[reaching] > 0
+        trips, self._amplitude = trips[:, kept], amplitude[kept]
         lengths = trips * stack.thickness[:, None]
         self._water_trips = trips[0]
         self._time = 2 * (1 / stack.speed) @ lengths

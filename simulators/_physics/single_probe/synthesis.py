@@ -21,16 +21,23 @@ _HOPS = 4
 
 
 class Frames:
-    """The frequencies and time grid that suit one probe."""
+    """The frequencies and time grid that suit one probe.
 
-    def __init__(self, transducer: Transducer, water_speed: float) -> None:
+    Args:
+        spread: The seconds by which an arrival reaches before and after its time; by default, an echo's.
+
+    Attributes:
+        pulse: The spectrum of a sine under a Gaussian envelope of height 1. Distance turns it into a cosine.
+    """
+
+    def __init__(self, transducer: Transducer, water_speed: float, spread: float | None = None) -> None:
         highest = transducer.frequency + 4.2 * transducer.spectral_width
         self.step = 1 / (2 * OVERSAMPLING * highest)
         # The least distance that the diffraction table covers at every frequency.
         self.nearest = 2 * math.pi * highest / water_speed * (transducer.diameter / 2) ** 2 / U_MAX
         # The two rims of the probe hear an echo this much before and after its centre does.
         widest = (U_MAX / highest + SIDELOBES / transducer.frequency) / math.pi
-        spread = min(transducer.diameter / water_speed, widest)
+        spread = spread or min(transducer.diameter / water_speed, widest)
         margin = spread + 4.5 / (2 * math.pi * transducer.spectral_width)
         self.hop = 8 * fft.next_fast_len(math.ceil(2 * margin / (_HOPS - 1) / self.step / 8), real=True)
         self.length = _HOPS * self.hop
@@ -40,6 +47,11 @@ class Frames:
         bins = np.arange(1, self.length // (2 * OVERSAMPLING))
         self.frequency = (bins / (self.length * self.step)).astype(np.float32)
         self._sharpen = np.sinc(self.frequency * self.step) ** -4  # undoes the B-spline's smoothing
+        upper, lower = (
+            np.exp(-0.5 * ((self.frequency - centre) / transducer.spectral_width) ** 2)
+            for centre in (transducer.frequency, -transducer.frequency)
+        )
+        self.pulse = -1j * (upper - lower) * (self.length / 2 / np.sum(upper - lower))
 
     def covering(self, start: float, end: float) -> range:
         """The hops whose echoes reach into the time from start to end."""
