@@ -91,7 +91,7 @@ class CustomSimulator(Simulator):
         Raises:
             ValueError: The tank has no such signal.
         """
-        self._tank._check_signal(signal)
+        signal = self._tank._signal(signal)
         now = self._clock.now()
         if self._tank._next_pulse(now) == math.inf:
             return None

@@ -15,7 +15,7 @@ from .._physics.electronics import Excitation
 from .._physics.full_wave.block import Block
 from .._physics.full_wave.pitch_catch import PitchCatch
 from .._physics.probes import ArrayTransducer, Transducer
-from .._physics.single_probe.acoustics import Acoustics, check_signal
+from .._physics.single_probe.acoustics import Acoustics, signal_among
 from .._physics.specimen import Signal, Specimen
 from .axis import Axis
 from .clock import Clock
@@ -214,10 +214,10 @@ class Tank:
             raise ValueError(_CANNOT_TURN)
         self._can_turn = False
 
-    def _check_signal(self, signal: str) -> None:
-        """Refuse to wire an input to a signal that this tank does not have."""
+    def _signal(self, name: str) -> Signal:
+        """The signal of that name, for an input to be wired to. One that this tank lacks is refused."""
         model = self._acoustics
-        check_signal(signal, model.specimen.signals if isinstance(model, Acoustics) else ("echo",))
+        return signal_among(name, model.specimen.signals if isinstance(model, Acoustics) else ("echo",))
 
     def _next_pulse(self, after: float) -> float:
         """When the pulser next fires and gives a sync pulse; infinite if it is off or triggered by axes."""

@@ -43,7 +43,7 @@ def record(model, signal, at=(0, 0, 0), theta=0.0, **settings):
 
 
 def tone(volts, time, half=2.5e-6):
-    """The complex amplitude at the centre frequency of what arrives about `time`, with its phase from then."""
+    """The amplitude at the centre frequency of what arrives about `time`, with its phase from then."""
     t = STEP * np.arange(len(volts)) - time
     width = PROBE.spectral_width
     of_unit_pulse = -0.5j / (math.sqrt(2 * math.pi) * width)

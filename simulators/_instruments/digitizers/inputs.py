@@ -1,13 +1,13 @@
 """What is plugged into the inputs of a digitizer."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._physics.bounds import require
-from ..._physics.electronics import Excitation
-from ..._tank.state import Tank
+from ..._physics.specimen import Signal
+from ..._tank.state import Firing, Tank
 
 Cables = Mapping[int, str] | Mapping[str, str]  # set-up files give the numbers as text
 
@@ -18,11 +18,13 @@ class Inputs:
     def __init__(self, tank: Tank, count: int, channel: int, cables: Cables | None, trigger: str) -> None:
         require("channel", channel, least=1, most=count)
         self._tank = tank
-        self.signals = {int(channel): "echo"} if cables is None else _checked(tank, count, cables, trigger)
+        self.signals: dict[int, Signal] = (
+            {int(channel): "echo"} if cables is None else _checked(tank, count, cables, trigger)
+        )
 
     def volts(
         self,
-        firing: tuple[Sequence[float], Excitation],
+        firing: Firing,
         start: float,
         interval: float,
         samples: int,
@@ -32,10 +34,10 @@ class Inputs:
         """Those at the input `number`, shape (samples,). One with no cable is silent."""
         if number not in self.signals:
             return np.zeros(samples, np.float32)
-        return self._tank._trace(firing, start, interval, samples, averages)
+        return self._tank._trace(firing.heard_by(self.signals[number]), start, interval, samples, averages)
 
 
-def _checked(tank: Tank, count: int, cables: Cables, trigger: str) -> dict[int, str]:
+def _checked(tank: Tank, count: int, cables: Cables, trigger: str) -> dict[int, Signal]:
     if not isinstance(cables, Mapping):
         raise ValueError('inputs must give the signal on each input, like { 1 = "echo" }')
     signals = {}
@@ -44,7 +46,8 @@ def _checked(tank: Tank, count: int, cables: Cables, trigger: str) -> dict[int, 
             raise ValueError(f"inputs: the simulator has no input {number}; it has 1 to {count}")
         if trigger == f"channel{number}":
             raise ValueError(f"inputs: input {number} has the pulser's sync on it")
-        if signal not in ("echo",):
-            raise ValueError(f"inputs: the tank has no signal {signal!r}; it has echo")
-        signals[int(number)] = signal
+        try:
+            signals[int(number)] = tank._signal(signal)
+        except ValueError as error:
+            raise ValueError(f"inputs: {error}") from None
     return signals

@@ -118,7 +118,7 @@ class Acoustics:
         require("samples", samples, least=1)
         require("averages", averages, least=1)
         require("theta", theta)
-        check_signal(signal, self.specimen.signals)
+        signal_among(signal, self.specimen.signals)
         source = excitation.receiver if signal == "echo" else signal
         amplifier = excitation if signal == "echo" else self._listeners[signal].amplifier(excitation)
         volts = np.zeros(samples, np.float32)
@@ -179,13 +179,15 @@ class Acoustics:
         return known[1]
 
 
-def check_signal(signal: str, signals: Sequence[str]) -> None:
-    """Refuse a signal that is not among those that the tank has."""
-    if signal not in signals:
-        remedies = {"through": "; give it a facing receiver", "hydrophone": "; give it a hydrophone"}
-        raise ValueError(
-            f"the tank has no signal {signal!r}, only {', '.join(signals)}{remedies.get(signal, '')}"
-        )
+def signal_among(name: str, signals: Sequence[Signal]) -> Signal:
+    """The signal of that name, if it is among those that the tank has."""
+    for signal in signals:
+        if signal == name:
+            return signal
+    remedy = {"through": "; give it a facing receiver", "hydrophone": "; give it a hydrophone"}.get(
+        str(name), ""
+    )
+    raise ValueError(f"the tank has no signal {name!r}; it has {', '.join(signals)}{remedy}")
 
 
 def part_axes(tilt: tuple[float, float]) -> NDArray:
