@@ -6,7 +6,8 @@ from numpy.typing import NDArray
 
 from echotank import imaging
 
-from .finding import Finding, mm, recorder, us
+from .channels import record_key
+from .finding import Finding, mm, us
 from .front_wall import FrontWall
 from .layers import begins_before, has_front_wall, wall_times
 from .sample import Sample
@@ -86,7 +87,7 @@ def check_front_echo(sample: Sample, medium: imaging.Medium, frequency: float) -
         "water path",
         f"there is no front wall at the water path of {mm(float(medium.tops[1]))} given, which is at "
         f"{us(due)}; the strongest echo is at {us(timebase.times[sizes.argmax()])}; check "
-        f"part.layers[1].thickness and {recorder(sample.info)}.delay",
+        f"part.layers[1].thickness and {record_key(sample.info, 'delay')}",
         tentative=True,
     )
 

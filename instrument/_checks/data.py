@@ -10,11 +10,12 @@ from echotank import imaging
 
 from .._scan.recording import Recording, ScanInfo
 from .back_wall import check_back_walls, check_front_echo
+from .channels import is_imaged, is_one_way, of_all_channels
 from .finding import Finding
 from .front_wall import FrontWall, check_tilt, check_water_path, hidden_until, looks_down, measure_front_wall
 from .layers import has_back_wall, has_front_wall, stated_medium, wall_times
 from .sample import Sample, take_sample
-from .settings import check_settings
+from .settings import check_channel, check_settings
 from .waveforms import (
     RECTIFIED,
     check_clipping,
@@ -39,26 +40,25 @@ class Review:
 
 
 class DataChecks:
-    """Reviews a sample of the stored lines each time that their number has doubled, and at the end.
+    """Reviews a sample of every channel each time that the number of lines has doubled, and at the end.
 
     The last review depends only on the lines, so live and offline imaging end with the same warnings.
 
     Attributes:
         findings: What holds after the latest review.
+        can_focus: Whether the channel that is imaged still has its phase.
         hidden_until: The time before which an array's echoes cannot be told from those of a tilted face.
     """
 
     def __init__(self, source: Recording, info: ScanInfo) -> None:
         self._source, self._info = source, info
+        self._channels = [info.only(channel.name) for channel in info.channels]
         self._reviewed = 0
         self._told: dict[str, Finding] = {}
         self._found = check_settings(info)
         self.findings = self._found
+        self.can_focus = True
         self.hidden_until = 0.0
-
-    @property
-    def can_focus(self) -> bool:
-        return all(finding.topic != RECTIFIED for finding in self.findings)
 
     def update(self, *, ended: bool = False) -> list[str]:
         """Review the lines if that is due. Returns what a terminal, which cannot unsay, should be told."""
@@ -66,12 +66,20 @@ class DataChecks:
         ended = ended or stored == planned
         if stored and (stored >= 2 * self._reviewed or (ended and stored > self._reviewed)):
             self._reviewed = stored
-            review = review_sample(take_sample(self._source, self._info, stored))
-            self._found = review.findings
-            self.hidden_until = review.hidden_until
+            self._review(stored)
         telling = ended or self._reviewed >= _TELLING_SHARE * planned or self._info.frames > 1
         self.findings = [each for each in self._found if telling or not each.tentative]
         return self._news(ended)
+
+    def _review(self, lines: int) -> None:
+        found = []
+        for recorded, info in zip(self._source.info.channels, self._channels, strict=True):
+            review = review_sample(take_sample(self._source.channel(recorded.name), info, lines))
+            found.append(review.findings)
+            if is_imaged(info):
+                self.can_focus = all(finding.topic != RECTIFIED for finding in review.findings)
+                self.hidden_until = review.hidden_until
+        self._found = of_all_channels(self._info, found)
 
     def _news(self, ended: bool) -> list[str]:
         news = []
@@ -92,9 +100,9 @@ class DataChecks:
 def review_sample(sample: Sample) -> Review:
     info = sample.info
     if info.timebase.samples < _SHORTEST:
-        return Review(check_settings(info))
+        return Review(check_channel(info))
     if silence := check_silence(sample):
-        return Review([*check_settings(info), silence])
+        return Review([*check_channel(info), silence])
     rectified = check_rectified(sample)
     spectrum = None if rectified else measure_spectrum(sample)
     frequency = spectrum.centre if spectrum else info.setup.probe.frequency or info.timebase.rate / 10
@@ -118,7 +126,7 @@ def review_sample(sample: Sample) -> Review:
         found.append(check_clipping(sample, clipped, _may_clip(sample, wall, frequency), frequency))
         found.append(None if rectified else check_offset(sample, clipped))
     return Review(
-        [*check_settings(info, water_path), *filter(None, found)], hidden_until(info, wall, frequency)
+        [*check_channel(info, water_path), *filter(None, found)], hidden_until(info, wall, frequency)
     )
 
 
@@ -126,9 +134,11 @@ def _may_clip(sample: Sample, wall: FrontWall | None, frequency: float) -> NDArr
     """Where (n, t) clipping does no harm: down to the front wall, and behind the back wall.
 
     So it is at the walls between layers, and at the back wall if the limits are stated, since the gates
-    then mark what they measure there.
+    then mark what they measure there. A one-way channel may clip only on what it picks up of the firing.
     """
     info, times = sample.info, sample.info.timebase.times
+    if is_one_way(info) and info.layout.one_probe:
+        return np.broadcast_to(times <= _AFTER_WALL / frequency, sample.codes.shape)
     lag = info.setup.probe.delay or 0.0
     medium = stated_medium(info, wall.water_path if wall else None)
     if medium is None:

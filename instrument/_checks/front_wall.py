@@ -10,7 +10,8 @@ from echotank import imaging
 
 from .._scan.recording import ScanInfo
 from .._setup.processing import FRONT_WALL
-from .finding import Finding, mm, recorder
+from .channels import hears_walls, record_key
+from .finding import Finding, mm
 from .layers import begins_before, has_front_wall, stated_medium, wall_times
 from .sample import Sample
 
@@ -37,7 +38,7 @@ class FrontWall:
 def looks_down(info: ScanInfo) -> bool:
     """Whether some A-scans show the walls as one probe would see them."""
     part, firing = info.setup.part, info.firing
-    if part is None or not info.layout.one_probe:
+    if part is None or not hears_walls(info):
         return False
     if isinstance(firing, imaging.PlaneWaves):
         span = float(np.ptp(info.setup.probe.probe().elements, axis=0).max())
@@ -133,7 +134,7 @@ def check_water_path(info: ScanInfo, wall: FrontWall, frequency: float) -> Findi
         "water path",
         f"the front wall shows a water path of {mm(found)}, not the {mm(given)} given; "
         f'thickness = "auto" measures it (part.layers[1].thickness), unless the water\'s speed, '
-        f"probe.delay or {recorder(info)}.delay is wrong",
+        f"probe.delay or {record_key(info, 'delay')} is wrong",
         found,
         tentative=found - given > max(0.9 * thickness, 5e-3),  # as far down as the floor under the part
     )

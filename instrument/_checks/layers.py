@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from echotank import imaging
 
 from .._scan.recording import ScanInfo
+from .channels import hears_walls
 
 
 def stated_medium(info: ScanInfo, water_path: float | None = None) -> imaging.Medium | None:
@@ -29,7 +30,7 @@ def has_back_wall(medium: imaging.Medium) -> bool:
 def has_front_wall(info: ScanInfo) -> bool:
     """Whether water, or a delay line, lies between a pulse-echo probe and the part."""
     part = info.setup.part
-    return part is not None and info.layout.one_probe and (len(part.layers) > 1 or part.finds_water_path)
+    return part is not None and hears_walls(info) and (len(part.layers) > 1 or part.finds_water_path)
 
 
 def begins_before(info: ScanInfo, echo: float) -> bool:

@@ -7,6 +7,7 @@ from echotank import imaging
 from .._scan.depths import FASTEST_LIQUID
 from .._scan.recording import ScanInfo
 from .._setup.processing import FRONT_WALL
+from .channels import SAMPLING_RATE, gates_on, hears_walls, is_imaged, of_all_channels, record_key
 from .finding import Finding, hertz, mm, recorder, transmitter, us
 from .layers import has_back_wall, has_front_wall, stated_medium, wall_times
 
@@ -15,12 +16,19 @@ _ADVISED_SAMPLES = 4
 _LINGERING = 3  # round trips to the deepest wall, before a pulse's echoes count as gone
 
 
-def check_settings(info: ScanInfo, water_path: float | None = None) -> list[Finding]:
-    """What in the settings will spoil the result. A measured ``water_path`` replaces the stated one."""
+def check_settings(info: ScanInfo) -> list[Finding]:
+    """What in the settings will spoil the result, on any channel."""
+    return of_all_channels(info, (check_channel(info.only(channel.name)) for channel in info.channels))
+
+
+def check_channel(info: ScanInfo, water_path: float | None = None) -> list[Finding]:
+    """The same for a scan of one channel. A measured ``water_path`` replaces the stated one."""
     medium = stated_medium(info, water_path)
     found = [_sampling_rate(info), _pulse_rate(info, medium)]
-    if medium is not None and info.layout.one_probe:
+    if medium is not None and hears_walls(info):
         found += [_repeats(info, medium), _window(info, medium)]
+    elif medium is not None and info.layout.one_probe:
+        found.append(_one_way_window(info, medium))
     return [finding for finding in found if finding is not None]
 
 
@@ -34,7 +42,7 @@ def _sampling_rate(info: ScanInfo) -> Finding | None:
         remedy = f"raise {recorder(info)}.rate to {hertz(_ADVISED_SAMPLES * frequency)} or more"
     lost = "the echoes are" if rate <= 2 * frequency else "the top of the echoes' band is"
     return Finding(
-        "sampling rate",
+        SAMPLING_RATE,
         f"a sampling rate of {hertz(rate)} is too low for a {hertz(frequency)} probe, so {lost} aliased; "
         f"{remedy}",
     )
@@ -96,28 +104,44 @@ def _repeats(info: ScanInfo, medium: imaging.Medium) -> Finding | None:
 
 def _window(info: ScanInfo, medium: imaging.Medium) -> Finding | None:
     """A record must show some of the part. A rig's must hold both walls, unless it is cut to given gates."""
-    setup, table = info.setup, recorder(info)
+    setup, delay = info.setup, record_key(info, "delay")
     lag = setup.probe.delay or 0.0
     start, end = info.timebase.delay, info.timebase.end
     walls = wall_times(medium) + lag
     front = float(walls[0]) if has_front_wall(info) else None
     back = float(walls[-1]) if has_back_wall(medium) else None
     record = f"the record, {us(start)} to {us(end)},"
-    remedy = f"check {table}.delay, and the thicknesses and speeds in part.layers"
+    remedy = f"check {delay}, and the thicknesses and speeds in part.layers"
     if front is not None and front > end:
         return Finding("window", f"{record} ends before the front wall's echo at {us(front)}; {remedy}")
     if back is not None and back < start:
         return Finding("window", f"{record} starts after the back wall's echo at {us(back)}; {remedy}")
     if setup.rig is None:
         return None
-    follows = any(gate.follow == "interface" for gate in setup.gates)
-    needs_front = follows or setup.imaging.level or setup.imaging.reference == FRONT_WALL
-    chosen = bool(setup.gates or setup.imaging.z)
+    follows = any(gate.follow == "interface" for gate in gates_on(info))
+    calibrates = setup.imaging.level or setup.imaging.reference == FRONT_WALL
+    needs_front = follows or (calibrates and is_imaged(info))
+    chosen = bool(gates_on(info) or setup.imaging.z) or not is_imaged(info)
     if front is not None and front < start and (needs_front or not chosen):
-        remedy = f"set {table}.delay to {us(max(0.95 * front - lag, 0))} or less"
+        remedy = f"set {delay} to {us(max(0.95 * front - lag, 0))} or less"
         return Finding("window", f"{record} starts after the front wall's echo at {us(front)}; {remedy}")
     if back is not None and back > end and not chosen:
         ringing = 4 / setup.probe.frequency if setup.probe.frequency else 0.05 * back
-        remedy = f"raise {table}.duration to {us(back + ringing - start)} or more"
+        remedy = f"raise {record_key(info, 'duration')} to {us(back + ringing - start)} or more"
         return Finding("window", f"{record} ends before the back wall's echo at {us(back)}; {remedy}")
     return None
+
+
+def _one_way_window(info: ScanInfo, medium: imaging.Medium) -> Finding | None:
+    """The set-up does not say how far off the receiver is, but it cannot hear before the part is crossed."""
+    if len(medium.layers) < 2 or not has_back_wall(medium):
+        return None
+    start, end = info.timebase.delay, info.timebase.end
+    crossed = float(wall_times(medium)[-1]) / 2 + (info.setup.probe.delay or 0.0)
+    if crossed <= end:
+        return None
+    return Finding(
+        "window",
+        f"the record, {us(start)} to {us(end)}, ends before the sound has crossed the part at {us(crossed)}; "
+        f"check {record_key(info, 'delay')}, and the thicknesses and speeds in part.layers",
+    )

@@ -7,7 +7,8 @@ import scipy  # its submodules load on first use
 from numpy.typing import NDArray
 
 from .._scan.recording import ScanInfo
-from .finding import Finding, hertz, recorder, transmitter, us
+from .channels import is_imaged, is_one_way, record_key
+from .finding import Finding, hertz, transmitter, us
 from .sample import Sample
 
 RECTIFIED = "rectification"
@@ -33,10 +34,8 @@ def check_silence(sample: Sample) -> Finding | None:
         seen = f"no echo stands out of the noise, which peaks at {_volts(info, peak)}"
     remedy = "check that data.variable and data.axes name the A-scans"
     if info.setup.rig is not None:
-        remedy = (
-            f"check the cable, that the probe is over the part, {transmitter(info)}.gain "
-            f"and {recorder(info)}.delay"
-        )
+        aim = "the receiver faces the probe" if is_one_way(info) else "the probe is over the part"
+        remedy = f"check the cable, that {aim}, {transmitter(info)}.gain and {record_key(info, 'delay')}"
     record = f"{us(info.timebase.delay)} to {us(info.timebase.end)}"
     return Finding("lack of signal", f"there is no signal from {record}: {seen}; {remedy}", tentative=True)
 
@@ -51,11 +50,14 @@ def check_rectified(sample: Sample) -> Finding | None:
     rounding = min(sample.quantum, 0.02 * far)
     if far < _ONE_SIDED * short or short > _NOISE_REACH * noise + rounding + 1e-3 * far:
         return None
+    harm = "but they have no phase"
+    if is_imaged(sample.info):
+        harm = "but they cannot be focused, so no indications are listed"
     remedy = "set the receiver to RF" if sample.info.setup.rig else "record RF, or name it in data.variable"
     return Finding(
         RECTIFIED,
         f"the A-scans are rectified (they swing {max(short, 0) / far:.0%} as far one way as the other): "
-        f"their gate maps hold, but they cannot be focused, so no indications are listed; {remedy}",
+        f"their gate maps hold, {harm}; {remedy}",
     )
 
 
@@ -101,7 +103,10 @@ def measure_spectrum(sample: Sample) -> Spectrum | None:
 
 
 def check_spectrum(info: ScanInfo, spectrum: Spectrum) -> Finding | None:
-    stated, band = info.setup.probe.frequency, info.setup.imaging.band
+    if is_one_way(info) and info.setup.rig is not None:
+        return None  # the spectrum is also the receiver's and the part's, and nothing is focused
+    stated = info.setup.probe.frequency
+    band = info.setup.imaging.band if is_imaged(info) else None
     found = f"the echoes are centred on a frequency of {hertz(spectrum.centre, 2)}"
     rate = ", or else data.rate" if info.setup.rig is None else ""
     if band is not None and (share := spectrum.share(*band)) < _LEAST_SHARE_CHOSEN:
@@ -116,7 +121,9 @@ def check_spectrum(info: ScanInfo, spectrum: Spectrum) -> Finding | None:
     share = spectrum.share(_DEFAULT_BAND[0] * stated, _DEFAULT_BAND[1] * stated)
     if share >= _LEAST_SHARE:
         return None
-    harm = "" if band else f", so only {share:.0%} of their energy is focused and flaws may be missed"
+    harm = ""
+    if band is None and is_imaged(info):
+        harm = f", so only {share:.0%} of their energy is focused and flaws may be missed"
     message = f"{found}, not the {hertz(stated)} given{harm}; correct probe.frequency{rate}"
     return Finding("spectrum", message, spectrum.centre)
 
@@ -156,10 +163,11 @@ def check_clipping(
     level = float(np.median(np.abs(sample.codes[rows, columns] - sample.baselines[rows, 0])))
     remedy = f"lower {transmitter(info)}.gain" if info.setup.rig else "record them at a lower gain"
     if info.setup.rig and info.setup.rig.digitizer:
-        remedy += ", or raise rig.digitizer.range"
+        remedy += f", or raise {record_key(info, 'range')}"
+    what = "the pulses received" if is_one_way(info) else "echoes from the part"
     return Finding(
         "clipping",
-        f"echoes from the part are clipped at {_volts(info, level)} in {max(share, 0.01):.0%} of the "
+        f"{what} are clipped at {_volts(info, level)} in {max(share, 0.01):.0%} of the "
         f"A-scans sampled, from {us(info.timebase.times[columns.min()])} on, so their amplitudes read low; "
         f"{remedy}",
     )
@@ -174,7 +182,9 @@ def check_offset(sample: Sample, clipped: NDArray[np.bool_]) -> Finding | None:
     share = abs(offset) / ((limits[1] - limits[0]) / 2)
     if share < _LARGE_OFFSET or not clipped.any():
         return None
-    remedy = "remove it at the receiver" + (", or raise rig.digitizer.range" if info.setup.rig else "")
+    remedy = "remove it at the receiver"
+    if info.setup.rig and info.setup.rig.digitizer:
+        remedy += f", or raise {record_key(info, 'range')}"
     return Finding(
         "offset",
         f"an offset of {_volts(info, offset)} takes {share:.0%} of the range on one side, "
