@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from echotank.instrument._acquire.check import check_setup
 from echotank.instrument._checks import DataChecks
+from echotank.instrument._rig_check import check_setup
 from echotank.instrument._scan.channels import Channel
 from echotank.instrument._scan.recording import Line
 from support.lines import TIMEBASE, Held, burst, findings, plate, tables
