@@ -2,6 +2,7 @@
 
 import json
 import random
+import sys
 import threading
 import time
 
@@ -61,7 +62,7 @@ def test_after_a_kill_at_any_moment_every_reported_line_opens_and_resume_finishe
             killed.wait(60)
         return trace(firing, *window)
 
-    with lab(small(scan=LONG)) as (tank, _, setup):
+    with lab(small(scan=LONG)) as (tank, simulators, setup):
         trace, tank._trace = tank._trace, held_back
         arguments = [saved_as(setup, tmp_path / "s.toml"), "--out", out]
         for _ in range(4):
@@ -76,6 +77,10 @@ def test_after_a_kill_at_any_moment_every_reported_line_opens_and_resume_finishe
             with h5py.File(out / "scan.h5") as file:
                 assert file["stored"][: reported[-1] + 1].all()
                 assert file["samples"][reported[-1]].any()
+            if sys.platform == "win32":  # Wine can leave the socket of a process open if it dies in a read
+                for simulator in simulators.values():
+                    simulator._unplugged = True
+                    simulator._port.wake()
             arguments = ["--resume", out]
         assert run("scan", *arguments, "--headless", "--no-imaging").returncode == 0
     facts = json.loads(run("info", out, "--json").stdout)
