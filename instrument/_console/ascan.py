@@ -11,8 +11,10 @@ from PySide6 import QtCore, QtWidgets
 from echotank import imaging
 
 from .._scan.depths import INTERFACE
+from .._setup.channels import channels_of
 from .._setup.processing import GateSection
 from .._setup.units import format_quantity
+from .._stream.ascans import ascans_in
 from .attachment import Desk
 from .clipping import clipped
 from .gating import Gating
@@ -60,6 +62,9 @@ class AScan(QtWidgets.QWidget):
         self.analysis: Analysis | None = None
         self.pending = False
         self.title, self.reading, self.form = label("A-scan", bold=True), remark(), Choice(FORMS)
+        self.channel = Choice(chosen=self._choose_channel)
+        self.channel.setMinimumContentsLength(8)
+        self.channel.hide()
         self.canvas = pg.PlotWidget(enableMenu=False)
         self.plot, self.box = self.canvas.getPlotItem(), self.canvas.getViewBox()
         plain_axes(self.plot)
@@ -77,7 +82,7 @@ class AScan(QtWidgets.QWidget):
         self.plot.addItem(self.cursor_line, ignoreBounds=True)
         self.bands: list[GateBand] = []
         self.canvas.scene().sigMouseClicked.connect(self._clicked)
-        column(self, header(self.title, self.reading, self.clip_note, self.form), self.canvas)
+        column(self, header(self.title, self.reading, self.clip_note, self.channel, self.form), self.canvas)
         self._asked, self._framed, self._scaled, self._gated = Watch(), Watch(), Watch(), Watch()
         self._live = False
 
@@ -88,7 +93,8 @@ class AScan(QtWidgets.QWidget):
         self._live = desk.setting_up or scanning
         point = None if self._live else point
         source, form = (remote and remote.ascan) if self._live else line, self.form.currentText()
-        if not self.pending and self._asked(point, form, self._gating.version, same=source):
+        channel = remote and remote.channel
+        if not self.pending and self._asked(point, form, channel, self._gating.version, same=source):
             trace = self._live_trace() if self._live else self._stored_trace(line, point)
             if trace is None:
                 self._show(None)
@@ -96,6 +102,7 @@ class AScan(QtWidgets.QWidget):
                 self.pending = True
                 task = partial(analyse, trace, form, self._gating.current)
                 self.worker.submit(task, self._show, lambda problem: self._show(None))
+        self.channel.setVisible(self._live and self.channel.count() > 1)
         firing = scanning or (remote is not None and remote.status.get("live"))
         linked = scene.layout is None or scene.layout.info.layout.is_section
         setup = desk.working_setup
@@ -119,13 +126,24 @@ class AScan(QtWidgets.QWidget):
         if layout is not None and not self._desk.setting_up:
             return layout.info.timebase.delay, layout.info.timebase.samples / layout.info.timebase.rate
         recorder = (setup.rig.array or setup.rig.digitizer) if setup and setup.rig else None
-        return (recorder.delay, recorder.duration) if recorder else (0.0, 100e-6)
+        if setup is None or recorder is None:
+            return 0.0, 100e-6
+        channels, remote = channels_of(setup.channels), self._desk.remote
+        own = channels[remote.channel_among([each.name for each in channels]) if remote else 0]
+        return recorder.delay if own.delay is None else own.delay, own.duration or recorder.duration
+
+    def _choose_channel(self, name: str) -> None:
+        if self._desk.remote is not None:
+            self._desk.remote.choose_channel(name)
 
     def _live_trace(self) -> Trace | None:
         remote, setup, layout = self._desk.remote, self._desk.working_setup, self._desk.scene.layout
-        if remote is None or (shot := remote.ascan) is None or shot.array is None:
+        if remote is None or remote.ascan is None or not (shots := ascans_in(remote.ascan)):
             return None
-        timebase = imaging.Timebase(shot["rate"], shot["delay"], shot.array.size)
+        names = [each.channel for each in shots]
+        shot = shots[remote.channel_among(names)]
+        self.channel.offer(names, shot.channel)
+        timebase = shot.timebase
         unit = layout.info.coding.unit if layout and not self._desk.setting_up else "V"
         scale, shows_face = None, False
         if setup is not None and (part := setup.part) is not None:
@@ -134,18 +152,28 @@ class AScan(QtWidgets.QWidget):
             scale = imaging.DepthScale(medium, pulse_delay=setup.probe.delay or 0.0)
             recorded = bool(timebase.delay <= scale.time_at_depth(0.0) <= timebase.end)
             shows_face = scale.water_path > 0 and (recorded or part.finds_water_path)
-        clip = shot["clip"] and tuple(sorted(shot["clip"]))
-        return Trace(shot.array, timebase, clip, unit, scale, shows_face)
+        channels = (None, shot.channel) if shot is shots[0] else (shot.channel,)
+        return Trace(shot.volts, timebase, shot.clip, unit, scale, shows_face, channels, shot.one_way)
 
     def _stored_trace(self, line: RawLine | None, point: int | None) -> Trace | None:
         scene = self._desk.scene
         if line is None or point is None or scene.layout is None:
             return None
-        coding = scene.layout.info.coding
+        first = scene.layout.info.channels[0]
+        coding = first.coding
         clip = coding.clip and tuple(sorted(coding.volts(np.array(coding.clip)).tolist()))
         volts = coding.volts(line.samples[point])
         shows_face = bool(scene.parameters.get("face"))
-        return Trace(volts, scene.layout.info.timebase, clip, coding.unit, scene.scale, shows_face)
+        return Trace(
+            volts,
+            first.timebase,
+            clip,
+            coding.unit,
+            scene.scale,
+            shows_face,
+            (None, first.name),
+            first.one_way,
+        )
 
     def _show(self, analysis: Analysis | None) -> None:
         self.analysis, self.pending = analysis, False
@@ -193,7 +221,8 @@ class AScan(QtWidgets.QWidget):
             self.bands.append(band)
         for number, band in enumerate(self.bands):
             zero = math.nan
-            if analysis is not None and analysis.form != SPECTRUM and number < len(gates):
+            is_read = analysis is not None and number < len(gates) and gates[number].name in analysis.readings
+            if analysis is not None and is_read and analysis.form != SPECTRUM:
                 follow = gates[number].follow
                 zero = 0.0 if follow is None else analysis.times.get(follow, math.nan)
             band.setVisible(math.isfinite(zero))

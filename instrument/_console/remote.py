@@ -1,5 +1,6 @@
 """The acquisition process as the console sees it: a station, or a scan that runs by itself."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from .._setup import Setup, setup_from_text
@@ -16,6 +17,7 @@ class Remote:
 
     A stop has a connection of its own, so it never queues behind anything. ``edits`` counts the times that
     controls should show the set-up afresh: when it has changed, and when a change was refused.
+    ``channel`` names the one that the operator has chosen to watch and set; until then it is the first.
     """
 
     def __init__(self, mailbox: Mailbox, address: str, key: Key | None, complain: Failed) -> None:
@@ -23,6 +25,7 @@ class Remote:
         self.status: dict[str, Any] = {}
         self.requests: list[str] = []
         self.ascan: Message | None = None
+        self.channel = ""
         self.setup: Setup | None = None
         self.position: dict[str, float] | None = None
         self.edits = 0
@@ -67,6 +70,13 @@ class Remote:
         """Whether ``setup`` holds every change made here."""
         waiting = self._changes or self._changing or self._fetching
         return not waiting and self._revision == self.status.get("revision")
+
+    def choose_channel(self, name: str) -> None:
+        self.channel = name
+
+    def channel_among(self, names: Sequence[str]) -> int:
+        """The place in ``names`` of the chosen channel."""
+        return names.index(self.channel) if self.channel in names else 0
 
     def command(self, topic: str, **fields: Any) -> None:
         """Have the station do something. It waits for changed settings, and for nothing else."""

@@ -7,6 +7,8 @@ from typing import Any
 
 from PySide6 import QtWidgets
 
+from .._setup import tables_of
+from .._setup.channels import OWN_SETTINGS
 from .._setup.processing import FRONT_WALL, NO_REFERENCE
 from .._setup.units import format_quantity
 from .remote import Remote
@@ -61,6 +63,8 @@ class SignalPanel(QtWidgets.QWidget):
         )
         self.by_hand.hide()
         self._settings = QtWidgets.QWidget()
+        self.channel = Choice()
+        self._channels: list[dict[str, Any]] = []  # as tables of a set-up, with the edits on their way
         self.reference = Choice(chosen=lambda name: self._choose_reference())
         self.capture = trigger(
             "Capture here", self._capture, "Record the echo of a flat wall under the probe"
@@ -77,24 +81,33 @@ class SignalPanel(QtWidgets.QWidget):
         if setup is None or setup.rig is None:
             return
         roles = {role: part.by_hand for role in _SETTINGS if (part := getattr(setup.rig, role))}
-        if self._fitted(roles):
-            self._lay_out(roles)
+        names = [channel.name for channel in setup.channels]
+        if self._fitted(roles, names):
+            self._lay_out(roles, names)
         self.by_hand.setVisible(by_hand := any(roles.values()))
         self.live.setText(_SWITCH[by_hand][on])
-        if not station.in_step or not self._shown(station.edits):
+        if not station.in_step or not self._shown(station.edits, station.channel):
             return
+        self._channels = [tables_of(channel) for channel in setup.channels]
         for role in roles:
-            used = station.status["instruments"][role]["settings"]
+            told = station.status["instruments"][role]
+            used, given = told["settings"], dict(getattr(setup.rig, role))
+            if role == "digitizer" and names:
+                chosen = setup.channels[station.channel_among(names)]
+                self.channel.offer(names, chosen.name)
+                used = told["channels"][chosen.name]
+                given |= {key: value for key, value in chosen if key in OWN_SETTINGS and value is not None}
             for key, (_, _, base, *_) in _SETTINGS[role].items():
-                self.fields[key].present(getattr(getattr(setup.rig, role), key))
+                self.fields[key].present(given[key])
                 self._used[key].setText(_read_back(used, key, base))
         file = setup.imaging.reference_file
         names = [NO_REFERENCE, FRONT_WALL, *([Path(file).name] if file else [])]
         self.reference.offer(names, names[-1] if file else setup.imaging.reference)
 
-    def _lay_out(self, roles: dict[str, bool]) -> None:
+    def _lay_out(self, roles: dict[str, bool], channels: list[str]) -> None:
         """Make the fields for the instruments in ``roles``, which says of each if it is set by hand."""
         self.fields, self._used = {}, {}
+        self.channel = Choice()
         grid = QtWidgets.QGridLayout(made := QtWidgets.QWidget())
         grid.setContentsMargins(0, 0, 0, 0)
         grid.setVerticalSpacing(3)
@@ -102,6 +115,11 @@ class SignalPanel(QtWidgets.QWidget):
         for role, by_hand in roles.items():
             grid.addWidget(heading(_TITLES[role]), top := grid.rowCount(), 0, 1, 2)
             grid.addWidget(heading("As typed" if by_hand else "In use"), top, 2)
+            if role == "digitizer" and len(channels) > 1:
+                self.channel = Choice(chosen=self._station.choose_channel)
+                self.channel.setToolTip("Delay, range and full scale are this channel's own")
+                grid.addWidget(label("Channel"), top := grid.rowCount(), 0)
+                grid.addWidget(self.channel, top, 1, 1, 2)
             for key, (name, unit, base, limits, decimals, step) in _SETTINGS[role].items():
                 nothing = "none" if key.endswith("_pass") else ""
                 edited = partial(self._edited, role, key)
@@ -120,7 +138,13 @@ class SignalPanel(QtWidgets.QWidget):
     def _edited(self, role: str, key: str) -> None:
         box = self.fields[key]
         value = "none" if box.blank else box.written if box.suffix() else round(box.value())
-        self._station.change({"rig": {role: {key: value}}})
+        names = [channel["name"] for channel in self._channels]
+        chosen = self._channels[self._station.channel_among(names)] if names else {}
+        if key in OWN_SETTINGS and (len(names) > 1 or key in chosen):
+            chosen[key] = value
+            self._station.change({"channels": [dict(channel) for channel in self._channels]})
+        else:
+            self._station.change({"rig": {role: {key: value}}})
 
     def _choose_reference(self) -> None:
         if self.reference.currentText() in (NO_REFERENCE, FRONT_WALL):
