@@ -115,6 +115,18 @@ def test_what_the_digitizer_cannot_record_is_refused_by_key(changes, complaint):
         Rig(twice(**changes))
 
 
+def test_a_digitizer_with_one_input_records_a_lone_one_way_channel_in_its_own_window():
+    unit = {"model": "micropulse"}
+    lone = {"name": "hydrophone", "one_way": True, "delay": "20 us", "duration": "4 us"}
+    tables = {"digitizer": unit | {"rate": "25 MHz"}, "pulser": unit | {"energy": 0}}
+    with lab(small(rig=tables)) as (_, _, setup), Rig(setup.replace({"channels": [lone]})) as rig:
+        (channel,) = rig.channels
+        assert (channel.name, channel.one_way) == ("hydrophone", True)
+        assert (channel.timebase.delay, channel.timebase.samples) == (pytest.approx(20e-6), 100)
+        with pytest.raises(SetupError, match=r"channels\[1\].input: .* records one input"):
+            rig.configure(setup.replace({"channels": [lone | {"input": 2}]}))
+
+
 def test_check_tries_every_channel():
     rows = {row.check: row for row in check(twice()) if row.instrument == "rig.digitizer"}
     assert {row.outcome for row in rows.values()} == {"pass"}

@@ -63,6 +63,8 @@ def starter(models: Mapping[str, str]) -> str:
     """The text of a set-up for the ``models``, by role."""
     tables = [_instrument(role, models) for role in models]
     tables += [texts.LIMITS] if "axes" in models else []
+    if "digitizer" in models and issubclass(drivers.driver(models["digitizer"]), drivers.SeveralInputs):
+        tables.append(texts.CHANNELS)
     work = texts.RASTER if "array" not in models else texts.ARRAY
     if "array" in models:
         work += texts.ARRAY_SCANNED if "axes" in models else texts.ARRAY_STILL

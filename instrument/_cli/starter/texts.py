@@ -31,6 +31,17 @@ LIMITS = """\
 ## For example: z = ["-50 mm", "5 mm"]
 """
 
+CHANNELS = """\
+## To record more of each firing, name every signal in a table like these; see docs/channels.md.
+## [[channels]]
+## name = "echo"
+## input = 1
+## [[channels]]
+## name = "through"
+## input = 3
+## one_way = true  # the sound has only left the probe; range, delay and duration may be its own
+"""
+
 _WINDOW = """\
 delay = "38 us"  # CHANGE: from the firing to the first sample; 1 mm of water takes 1.35 us there and back
 duration = "20 us"  # CHANGE: long enough to cross the part and return
