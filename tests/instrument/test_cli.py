@@ -8,6 +8,7 @@ from typer.testing import CliRunner
 
 from echotank.instrument import open_image, open_scan
 from echotank.instrument._cli import app
+from support.systems import storable
 from support.tank import acquire, run, small
 
 
@@ -17,7 +18,7 @@ def cli(*arguments):
 
 @pytest.fixture(scope="module")
 def scanned(tmp_path_factory):
-    return acquire(small(job={"title": "$x_{ <b>é"}), tmp_path_factory.mktemp("a folder, é"))
+    return acquire(small(job={"title": "$x_{ <b>é"}), tmp_path_factory.mktemp(storable("a folder, é")))
 
 
 def test_flags_override_a_setup_which_overrides_the_file(scanned, tmp_path):

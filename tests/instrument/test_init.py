@@ -14,6 +14,7 @@ from echotank.drivers import _registry
 from echotank.instrument import SetupError, image, load_setup, open_image
 from echotank.instrument._cli import app
 from echotank.instrument._pictures import drawing as picture
+from support.systems import storable
 from support.tank import acquire
 
 AXES = ["grbl", "esp300", "esp301", "galil", "vxm"]
@@ -44,7 +45,7 @@ def written(path, *arguments):
 @pytest.mark.parametrize("rig", EVERY if os.environ.get("ECHOTANK_EVERY_RIG") else EACH_MODEL)
 def test_it_scans_at_once_and_finds_its_flaw(rig, tmp_path, monkeypatch):
     monkeypatch.setattr(picture, "write_picture", lambda *arguments: None)  # slow, and not the point here
-    setup = load_setup(written(tmp_path / "new é" / "s.toml", "--rig", rig))
+    setup = load_setup(written(tmp_path / storable("new é") / "s.toml", "--rig", rig))
     assert {part.model for part in setup.rig.connections().values()} == set(rig.split(","))
     image(acquire(setup, tmp_path / "scan"), tmp_path / "image.h5")
     (flaw,) = setup.simulation.flaws

@@ -34,6 +34,7 @@ from echotank.instrument._storage.folder import serving
 from echotank.instrument._storage.scan_file import ScanWriter
 from echotank.simulators import Fault
 from support.fixtures import FORMAT_1
+from support.systems import storable
 from support.tank import acquire, lab, small, without_imaging
 
 MARKUP = '<script>alert(1)</script> & "é" {{ 7 * 7 }} $x_{ 試験'
@@ -83,7 +84,7 @@ def drawn(monkeypatch):
 def finished(tmp_path_factory):
     gates = [{"name": GATE, "start": "44 us", "end": "52 us"}]
     setup = small(job={"title": MARKUP, "notes": MARKUP}, gates=gates, imaging={"reference": "front-wall"})
-    folder = acquire(setup, tmp_path_factory.mktemp("a folder, é"))
+    folder = acquire(setup, tmp_path_factory.mktemp(storable("a folder, é")))
     image(folder, folder / "image.h5")
     return folder
 

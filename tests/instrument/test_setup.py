@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from echotank.instrument import EchotankError, SetupError, load_setup
 from echotank.instrument._setup import setup_from_tables, setup_from_text, tables_of
+from support.systems import storable
 from support.tank import SMALL, small
 
 
@@ -67,8 +68,8 @@ def test_a_wrong_setup_names_the_file_the_key_and_what_is_allowed(tmp_path, old,
     ],
 )
 def test_a_setup_reads_the_same_however_it_was_saved(tmp_path, save):
-    (tmp_path / "é.toml").write_bytes(save(SMALL))
-    assert tables_of(load_setup(tmp_path / "é.toml")) == tables_of(small())
+    (tmp_path / storable("é.toml")).write_bytes(save(SMALL))
+    assert tables_of(load_setup(tmp_path / storable("é.toml"))) == tables_of(small())
 
 
 @given(st.text("a \"'\\\n\r\t\0\x1b\x7f#[]=é\u2028\U0001f50a", max_size=40))

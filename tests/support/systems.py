@@ -3,10 +3,12 @@
 import contextlib
 import ctypes
 import errno
+import functools
 import os
 import signal
 import subprocess
 import sys
+import tempfile
 
 import pytest
 
@@ -47,3 +49,18 @@ def interrupt(process):
         handle = ctypes.c_void_p(int(process._handle))
         ctrl_c = 0
         assert _kernel.CreateRemoteThread(handle, None, 0, _kernel.CtrlRoutine, ctrl_c, 0, None)
+
+
+@functools.cache
+def stores_accents():
+    """Whether a file can have an accent in its name. Under Wine with no UTF-8 locale it cannot."""
+    try:
+        os.rmdir(tempfile.mkdtemp(prefix="é"))
+    except FileNotFoundError:
+        return False
+    return True
+
+
+def storable(name):
+    """``name``, without its accents where no file can have them."""
+    return name if stores_accents() else name.replace("é", "e")

@@ -21,6 +21,7 @@ from echotank.instrument._storage.scan_file import ScanWriter, create_scan_file
 from echotank.instrument._stream.server import ANY_PORT
 from support.plates import Plate, Reported, exported_indications, exported_map
 from support.screen import choose, enter
+from support.systems import storable
 from support.tank import acquire, small
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # a changed set-up may earn true ones
@@ -162,7 +163,7 @@ def test_changes_that_should_not_matter_do_not(seed, clean, view, tmp_path):
     random = np.random.default_rng(seed)
     halves = np.random.default_rng(seed // 2).permutation(CHANGES).reshape(2, -1)
     chosen = halves[seed % 2].tolist()  # so each pair of seeds makes every change
-    folder = tmp_path / "run é"
+    folder = tmp_path / storable("run é")
     stored_again(scanned(tmp_path / "tank", chosen, random), folder, chosen, random)
     lengths, amplitudes = measured(folder)
     assert lengths == pytest.approx(clean[0], abs=0.1), chosen

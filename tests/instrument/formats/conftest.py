@@ -8,6 +8,7 @@ from echotank.instrument._scan.channels import Coding
 from echotank.instrument._scan.path import STATIONARY, ScanPath
 from echotank.instrument._setup import setup_from_tables
 from echotank.instrument._storage.scan_file import ScanWriter, create_scan_file
+from support.systems import storable
 
 LAYERS = [{"speed": "1480 m/s", "thickness": "10 mm"}, {"material": "acrylic", "thickness": "20 mm"}]
 GATE = "=1+1;@é"
@@ -41,7 +42,7 @@ def stored():
 @pytest.fixture(scope="session")
 def run(stored, tmp_path_factory):
     """A folder with a scan and its image, whose gate has a name that a spreadsheet would compute."""
-    folder = tmp_path_factory.mktemp("run é")
+    folder = tmp_path_factory.mktemp(storable("run é"))
     gates = [
         {"name": GATE, "start": "15 us", "end": "22 us"},
         {"name": "b", "start": "13 us", "end": "14 us"},

@@ -14,6 +14,7 @@ from hypothesis.extra import numpy as arrays
 from echotank.instrument import SetupError, load_setup
 from echotank.instrument._formats import byte_arrays as raw
 from support.files import DELAY, RATE, cli, noise, read, refusal, sdt_bytes
+from support.systems import storable
 
 DATA = {"rate": "25 MHz", "delay": "4 us", "x_step": "0.5 in", "y_step": "-2 mm"}
 ARRAY = {"elements": 3, "pitch": "1 mm"}
@@ -46,7 +47,7 @@ CONTAINERS = ["npy", "fortran", "savez", "savez_compressed", "v6", "v7", "v7.3",
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    return tmp_path_factory.mktemp("données brutes")
+    return tmp_path_factory.mktemp(storable("données brutes"))
 
 
 @pytest.mark.parametrize("container", CONTAINERS)
@@ -112,8 +113,8 @@ def test_lines_stored_in_the_order_of_travel_are_turned_round(folder):
 def test_the_error_for_a_bare_array_is_a_setup_that_opens_it(folder):
     path = save(folder / "bare.npz", "savez", noise(2, 3, 50))
     message = cli("info", path).stderr
-    (folder / "réglage 1.toml").write_text(message[message.index("[data]\n") :])
-    facts = json.loads(cli("info", path, "--setup", folder / "réglage 1.toml", "--json").stdout)
+    (folder / storable("réglage 1.toml")).write_text(message[message.index("[data]\n") :])
+    facts = json.loads(cli("info", path, "--setup", folder / storable("réglage 1.toml"), "--json").stdout)
     assert (facts["lines_stored"], facts["points"], facts["samples"]) == (2, 3, 50)
 
 

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from echotank.instrument._processing.offline import open_with
 from support.files import cli, opens_or_is_refused, read, refusal
+from support.systems import storable
 
 TIMES = 4e-6 + np.arange(60) / 25e6
 VOLTS = np.round(np.sin(np.arange(60)), 3)
@@ -38,7 +39,7 @@ def text(table, delimiter=","):
 
 @pytest.fixture(scope="module")
 def path(tmp_path_factory):
-    return tmp_path_factory.mktemp("scope") / "écho 1.csv"
+    return tmp_path_factory.mktemp("scope") / storable("écho 1.csv")
 
 
 @settings(max_examples=100)

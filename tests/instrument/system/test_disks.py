@@ -20,7 +20,7 @@ from echotank.instrument._storage.folder import live_address
 from echotank.instrument._storage.scan_file import create_scan_file
 from echotank.instrument._system import disk, windows
 from echotank.instrument._system.files import is_owned, owning, write_atomically
-from support.systems import held_open
+from support.systems import held_open, stores_accents
 from support.tank import acquire, small
 
 TWO_LINES = {"x": ["0 mm", "6 mm"], "y": ["0 mm", "1.5 mm"]}
@@ -166,3 +166,9 @@ def test_a_share_that_cannot_sync_a_folder_takes_a_scan(scanned, tmp_path, monke
         create_scan_file(tmp_path / "scan.h5", scan.info)
     with open_scan(tmp_path) as scan:
         assert scan.info.lines_planned == 2
+
+
+@pytest.mark.skipif(not stores_accents(), reason="Wine has no UTF-8 locale, so no name can have an accent")
+def test_a_scan_is_stored_and_read_in_a_folder_named_in_any_script(tmp_path):
+    with open_scan(acquire(small(scan=TWO_LINES), tmp_path / "Prüfung Образец 試験")) as scan:
+        assert scan.lines_stored == 2
