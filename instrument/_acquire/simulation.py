@@ -13,6 +13,7 @@ from .._setup import Setup, load_setup, setup_error, tables_of
 from .._setup.fields import fold_key, unknown
 from .._setup.rig import AxesSection, Connection, PulserSection
 from .._setup.units import parse_if_quantity
+from .accessories import listens_through
 from .specimen import specimen, transducer
 from .unmodelled import cables, check_instrument, check_specimen, fittings
 
@@ -117,6 +118,7 @@ def imitate_pulser(setup: Setup, used: drivers.PulserSettings, tank: simulators.
     """Make the tank fire as a pulser does that has no simulator in it."""
     settings = asdict(used)
     prf = settings.pop("prf")
+    settings["receiver"] = "through" if listens_through(setup) else "echo"
     try:
         tank.set_pulser(simulators.Excitation(**settings), prf)
     except ValueError as error:

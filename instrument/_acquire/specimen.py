@@ -10,6 +10,7 @@ from .._setup import Setup, setup_error
 from .._setup.job import LayerSection, PartSection
 from .._setup.shapes import ShapeSection
 from .._setup.simulation import FlawSection
+from .accessories import water_behind, with_accessories
 
 _ENDLESS = 1.0  # metres that stand for a last layer of no given thickness
 _WHOLE = (-100.0, 100.0)
@@ -18,16 +19,23 @@ _WHOLE = (-100.0, 100.0)
 def specimen(setup: Setup) -> simulators.Specimen | simulators.Block:
     """Layers with flaws, or for a rig with a source axis, a block in which the wave equation is solved."""
     if setup.part is None:
-        return simulators.Specimen()
+        empty = setup.simulation.hydrophone is not None
+        return with_accessories(
+            simulators.Specimen(slabs=(), flaws=()) if empty else simulators.Specimen(), setup
+        )
     if setup.rig and "source" in setup.rig.axis_names():
         return _block(setup, setup.part)
     chosen, (water, *solids) = setup.simulation, setup.part.layers
     path = chosen.water_path or water.thickness
+    if water_behind(setup):
+        solids.pop()
+    if path is None and chosen.hydrophone:
+        path = chosen.hydrophone.z
     if setup.probe.probe().elements and not solids:  # an array on one material is in contact with it
         water, path, solids = LayerSection(material="water"), 0.0, [water]
     if not isinstance(path, float):
         raise setup_error(setup, "simulation.water_path", "is missing, and [part] does not give it either")
-    return simulators.Specimen(
+    part = simulators.Specimen(
         water_speed=water.sound_speed,
         water_path=path,
         slabs=tuple(_slab(layer, transducer(setup).frequency) for layer in solids),
@@ -35,6 +43,7 @@ def specimen(setup: Setup) -> simulators.Specimen | simulators.Block:
         tilt=chosen.tilt,
         extent=(chosen.x or _WHOLE, chosen.y or _WHOLE) if chosen.x or chosen.y else None,
     )
+    return with_accessories(part, setup)
 
 
 def transducer(setup: Setup) -> simulators.Transducer | simulators.ArrayTransducer:

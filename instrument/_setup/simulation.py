@@ -4,7 +4,21 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictInt, model_validator
 
-from .fields import Angle, Choice, Length, Pair, Position, Section, Sides, TankAxis, Unit, check_rising, wrong
+from .fields import (
+    Angle,
+    Choice,
+    Decibels,
+    Length,
+    Pair,
+    Position,
+    Section,
+    Sides,
+    SoundSpeed,
+    TankAxis,
+    Unit,
+    check_rising,
+    wrong,
+)
 from .shapes import ShapeSection
 
 _NEEDED = {
@@ -54,6 +68,33 @@ class FaultSection(Section):
     duration: Annotated[float, Unit("s", 0, 3600)] = 0.5
 
 
+class ReceiverSection(Section):
+    """A probe that faces the sending one from ``gap`` under the part, and moves with it."""
+
+    gap: Length | None = None
+    diameter: Length | None = None
+    gain: Decibels | None = None
+
+
+class HydrophoneSection(Section):
+    """A hydrophone that stands still. ``z`` counts from the probe's face, with the axes at zero."""
+
+    x: Position | None = None
+    y: Position | None = None
+    z: Length | None = None
+    diameter: Length | None = None
+    sensitivity: Annotated[float, Unit("V/Pa", 1e-12, 1)] | None = None
+
+
+class ReflectorSection(Section):
+    """A plate that lies ``gap`` under the part."""
+
+    gap: Length | None = None
+    thickness: Length | None = None
+    speed: SoundSpeed | None = None
+    density: Annotated[float, Unit("kg/m^3", 1, 30000)] | None = None
+
+
 class SimulationSection(Section):
     """What only the virtual tank knows. The layers and the probe come from ``[part]`` and ``[probe]``."""
 
@@ -70,6 +111,10 @@ class SimulationSection(Section):
     shapes: tuple[ShapeSection, ...] = ()
     free: Sides | None = None
     travel: dict[TankAxis, Pair[Position]] = Field(default_factory=dict)
+    turntable: Pair[Position] | None = None
+    receiver: ReceiverSection | None = None
+    hydrophone: HydrophoneSection | None = None
+    reflector: ReflectorSection | None = None
 
     @model_validator(mode="after")
     def _check_extent(self) -> Self:

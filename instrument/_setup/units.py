@@ -34,6 +34,7 @@ _UNITS: dict[str, dict[str, float]] = {
     },
     "m/s^2": {f"{name}/s^2": factor for name, factor in _LENGTHS.items()},
     "V": {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "kV": 1e3},
+    "V/Pa": {"V/Pa": 1.0, "uV/Pa": 1e-6, "nV/Pa": 1e-9, "mV/kPa": 1e-6, "V/MPa": 1e-6, "mV/MPa": 1e-9},
     "dB": {"dB": 1.0},
     "dB/m": {
         f"{loss}/{name}": decibels / metres
@@ -86,6 +87,7 @@ _WRITTEN = {
     "Hz": ("MHz", "kHz", "Hz"),
     "m/s": ("m/s", "mm/s"),
     "m/s^2": ("mm/s^2",),
+    "V/Pa": ("nV/Pa",),
     "rad": ("deg",),
     "rad/s": ("deg/s",),
     "B": ("GB", "MB", "kB"),

@@ -57,11 +57,22 @@ class CustomSimulator(Simulator):
         driven.move(start, self._zeros[axis] + target, speed, acceleration, fault.kind if fault else None)
 
     def position(self, axis: str) -> float:
-        """Where the motor of one of `axes` is, in m or rad."""
+        """Where a motor is.
+
+        Args:
+            axis: One of `axes`.
+
+        Returns:
+            Its position in m or rad.
+        """
         return self._driven[axis].motor(self._clock.now()) - self._zeros[axis]
 
     def busy(self, axis: str) -> bool:
-        """Whether one of `axes` is moving."""
+        """Whether a motor is moving.
+
+        Args:
+            axis: One of `axes`.
+        """
         driven = self._driven[axis]
         moving = driven.rest > self._clock.now()
         if moving:

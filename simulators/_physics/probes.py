@@ -98,7 +98,8 @@ class FacingReceiver:
     """A flat circular probe under the part, for through-transmission. A yoke keeps it on the probe's axis.
 
     Attributes:
-        gap: Metres of water from the part's underside to it, with the axes at zero; None is the water path.
+        gap: Metres of water from the part's underside to it, with the axes at zero. None is the water path;
+            in a tank with no slabs it then stands at the end of the water path.
         diameter: In metres; None is the probe's.
         gain: Of its own amplifier, in dB; None is the pulser's. The filters are always the pulser's.
 

@@ -70,7 +70,6 @@ def test_simulated_axes_beside_a_real_digitizer_are_warned_of(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "key"),
     [
-        ({"rig": {"pulser": {"options": {"receiver": "through"}}}}, "rig.pulser.options.receiver"),
         ({"rig": {"pulser": {"options": {"trigger": "external"}}}}, "rig.pulser.options.trigger"),
         (
             {

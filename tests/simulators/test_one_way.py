@@ -68,7 +68,7 @@ def through_plate(slab):
 
 @pytest.mark.parametrize("path", [0.015, 0.05, 0.1])
 def test_two_probes_in_water_couple_as_lommel_says(path):
-    volts = record(tank(water_path=path, receiver=FacingReceiver()), "through")
+    volts = record(tank(water_path=2 * path, receiver=FacingReceiver()), "through")
     expected = MIRROR * lommel(2 * path) * in_water(2 * path)
     assert tone(volts, 2 * path / WATER) == pytest.approx(expected, rel=0.01)
 

@@ -53,7 +53,7 @@ def test_closing_ends_every_thread():
         (lambda tank: VirtualTank(travel={"x": (1, 0)}), "travel of x"),
         (lambda tank: tank.serve("scope"), "known models"),
         (lambda tank: tank.serve("grbl", transport="usb"), "'tcp' or 'pty'"),
-        (lambda tank: tank.serve("grbl", wiring={"A": "x"}), "X, Y, Z"),
+        (lambda tank: tank.serve("grbl", wiring={"W": "x"}), "X, Y, Z"),
         (lambda tank: tank.serve("grbl", settings={100: 0}), r"\$100"),
         (lambda tank: tank.serve("dpr300", volts=900), "it has max_voltage"),
         (lambda tank: tank.serve("dpr300").inject(Fault("stall")), "faults are drop"),

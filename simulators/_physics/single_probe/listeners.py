@@ -64,7 +64,7 @@ def listeners(specimen: Specimen, transducer: Transducer, place: Place) -> dict[
 
 
 def _facing(specimen: Specimen, receiver: FacingReceiver, transducer: Transducer, place: Place) -> Listener:
-    yoke = _behind(specimen, receiver.gap or specimen.water_path, place)
+    yoke = _behind(specimen, receiver.gap, place)
     return Listener(
         _sound(specimen, transducer, receiver.diameter or transducer.diameter, place),
         place,
@@ -74,8 +74,7 @@ def _facing(specimen: Specimen, receiver: FacingReceiver, transducer: Transducer
 
 
 def _hydrophone(specimen: Specimen, hydrophone: Hydrophone, transducer: Transducer, place: Place) -> Listener:
-    usual = _behind(specimen, specimen.water_path, place) if specimen.slabs else specimen.water_path
-    position = hydrophone.x, hydrophone.y, hydrophone.z or usual
+    position = hydrophone.x, hydrophone.y, hydrophone.z or _behind(specimen, None, place)
     seen = place(position, 0.0)
     spans = zip(seen.foot, specimen.extent, strict=True) if specimen.extent else ()
     if 0 < -seen.height < specimen.thickness and all(low < at < high for at, (low, high) in spans):
@@ -95,8 +94,10 @@ def _hydrophone(specimen: Specimen, hydrophone: Hydrophone, transducer: Transduc
     )
 
 
-def _behind(specimen: Specimen, gap: float, place: Place) -> float:
+def _behind(specimen: Specimen, gap: float | None, place: Place) -> float:
     """The z of a place `gap` under the part, on the probe's axis, with the axes at zero."""
+    if gap is None:
+        gap = specimen.water_path if specimen.slabs else 0.0
     return specimen.water_path + specimen.thickness / float(place((0, 0, 0), 0.0).axis[2]) + gap
 
 
