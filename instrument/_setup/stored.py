@@ -11,9 +11,11 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from echotank import drivers
+
 from .._errors import SetupError
 from . import first_release
-from .document import Setup, parse_tables, setup_from_tables, tables_of
+from .document import Setup, parse_tables, setup_error, setup_from_tables, tables_of
 from .fields import STORED, Section
 from .job import LayerSection
 from .units import format_quantity
@@ -63,6 +65,11 @@ def check_runnable(setup: Setup) -> None:
             f"{setup._source}: {'; '.join(setup._unknown)}: only a newer echotank can scan with this"
         )
     if setup._stored and setup.rig is not None:
+        for key, part in setup.rig.connections().items():
+            try:
+                drivers.driver(part.model)
+            except drivers.SettingError as error:
+                raise setup_error(setup, f"{key}.model", str(error).removeprefix("model: ")) from error
         setup_from_tables({"rig": tables_of(setup.rig)}, setup._source)
 
 
