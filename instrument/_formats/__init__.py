@@ -30,9 +30,9 @@ from .mfmc.reader import open_mfmc, sequences
 from .mira import is_mira, open_mira
 from .nde.reader import CHUNK_CACHE, is_nde, open_nde
 from .radio_frequency import from_band_pass
-from .scope_csv.folder import trace_files
-from .scope_csv.reader import open_traces
-from .scope_csv.table import UNKNOWN
+from .scopes.folder import trace_files
+from .scopes.reader import open_traces
+from .scopes.csv_table import UNKNOWN
 from .sdt import SDT, open_sdt
 from .synaptus import is_synaptus, open_synaptus
 from .variables import (

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._setup.units import parse_quantity, size_of
-from .table import Table, number
+from .csv_table import Table, number
 
 Doubles = NDArray[np.float64]
 

@@ -16,8 +16,8 @@ from ..._storage.damage import reading
 from ..._system.text import read_text
 from ..foreign import ForeignRecording, chosen, foreign_info
 from .folder import lay_out
-from .table import read_table
-from .times import axis_columns, setting, times_of, unit_in
+from .csv_table import read_table
+from .csv_times import axis_columns, setting, times_of, unit_in
 
 _LARGEST_FILE = 250_000_000
 _LENGTHS = ("record length", "number of data points")
