@@ -25,14 +25,17 @@ from .bare_array import open_plain
 from .brain import is_brain, open_brain
 from .byte_arrays import Bytes
 from .foreign import NOTE, ForeignRecording
-from .matlab import matlab_variables
+from .matlab import is_matlab, matlab_variables
 from .mfmc.reader import open_mfmc, sequences
 from .mira import is_mira, open_mira
 from .nde.reader import CHUNK_CACHE, is_nde, open_nde
 from .radio_frequency import from_band_pass
-from .scopes.folder import trace_files
-from .scopes.reader import open_traces
 from .scopes.csv_table import UNKNOWN
+from .scopes.folder import trace_files
+from .scopes.lecroy import is_lecroy
+from .scopes.picoscope import is_picoscope
+from .scopes.reader import open_traces
+from .scopes.tektronix import is_tektronix
 from .sdt import SDT, open_sdt
 from .synaptus import is_synaptus, open_synaptus
 from .variables import (
@@ -136,7 +139,9 @@ def _recognise(path: Path, overrides: Sequence[Override], resources: ExitStack) 
         if (path / SCAN_NAME).exists():
             return ScanReader(path / SCAN_NAME)
         if not (files := trace_files(path)):
-            raise ValueError(f"holds neither {SCAN_NAME} nor an oscilloscope's CSV files")
+            raise ValueError(
+                f"holds neither {SCAN_NAME} nor an oscilloscope's CSV files (or .trc, .isf or .mat)"
+            )
         return open_traces(path, files, data)
     if path.exists() and not path.is_file():
         raise ValueError("is not a regular file")
@@ -155,8 +160,10 @@ def _recognise(path: Path, overrides: Sequence[Override], resources: ExitStack) 
             return known
         else:
             variables = hdf5_variables(file)
-    elif start.startswith(b"MATLAB") and b"MAT-file" in start[:128]:
+    elif is_matlab(start):
         variables = matlab_variables(source, resources)
+        if not data.axes and is_picoscope(variables):
+            return open_traces(path, [path], data)
     elif start.startswith(NPY):
         variables = npy_variables(source)
     elif start.startswith(ZIP):
@@ -165,11 +172,11 @@ def _recognise(path: Path, overrides: Sequence[Override], resources: ExitStack) 
         return open_sdt(path, source, data)
     elif is_mira(start):
         return open_mira(path)
-    elif is_text(start):
+    elif is_lecroy(start) or is_tektronix(start) or is_text(start):
         return open_traces(path, [path], data)
     else:
         raise ValueError(UNKNOWN)
-    if not data.axes and start.startswith(b"MATLAB"):
+    if not data.axes and is_matlab(start):
         if is_brain(variables):
             return open_brain(path, variables, data)
         if is_synaptus(variables):

@@ -24,7 +24,7 @@ T = TypeVar("T")
 
 
 class ForeignRecording(Recording):
-    """``samples(index)`` reads a line (A-scans, time), and ``positions(index)`` where it was taken.
+    """``samples(index)`` reads a line, as ``Line.joined()`` has it, and ``positions(index)`` where it was.
 
     ``notes`` say what the user should know of the file. An ``obstacle`` is a reason why it can be
     described but neither imaged nor converted. ``unkept`` names what it says that a set-up has no place for.
@@ -62,7 +62,8 @@ class ForeignRecording(Recording):
         with self._lock, reading(self.path):
             samples = np.ascontiguousarray(self._samples(index), self.info.coding.dtype)
             positions = np.asarray(self._positions(index), np.float64)
-            return finite_line(self.path, Line(index, samples.reshape(self.info.line_shape), positions))
+            joined = Line(index, samples.reshape(self.info.joined_shape), positions)
+            return self.info.split(finite_line(self.path, joined))
 
     def log(self) -> list[dict[str, Any]]:
         return [{"time": "", "event": NOTE, "message": note} for note in self._notes]

@@ -1,9 +1,10 @@
-"""The numeric arrays, structs and cells of a MATLAB file of version 5 to 7 (MathWorks, "MAT-File Format").
+"""The numeric arrays, structs and cells of a MATLAB file of version 4 to 7 (MathWorks, "MAT-File Format").
 
 SciPy's reader loads variables whole and believes their headers. This one only notes where each array lies.
 """
 
 import math
+import re
 import struct
 from contextlib import ExitStack
 from typing import NamedTuple
@@ -20,6 +21,8 @@ _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"
 _CELL, _STRUCT, _OBJECT, _SPARSE, _NUMERIC, _OPAQUE = 1, 2, 3, 5, range(6, 16), 17
 _COMPLEX = 0x800
 _MOST_DESCRIPTION = 2**20
+_OLD_HEADER = struct.Struct("<5i")
+_OLD_TYPES = {0: "<f8", 1: "<f4", 2: "<i4", 3: "<i2", 4: "<u2", 5: "u1"}
 
 
 class _Element(NamedTuple):
@@ -29,8 +32,46 @@ class _Element(NamedTuple):
     following: int
 
 
+def is_matlab(start: bytes) -> bool:
+    return _is_version_4(start) or (start.startswith(b"MATLAB") and b"MAT-file" in start[:_HEADER])
+
+
+def _is_version_4(start: bytes) -> bool:
+    """Such a file has no mark, but starts with the header and the name of a little-endian variable."""
+    if len(start) < _OLD_HEADER.size:
+        return False
+    kind, rows, columns, imaginary, length = _OLD_HEADER.unpack_from(start)
+    name = start[_OLD_HEADER.size :][:length]
+    plausible = kind // 10 in _OLD_TYPES and min(rows, columns) >= 0 and imaginary in (0, 1)
+    return plausible and len(name) == length and re.fullmatch(rb"[A-Za-z][ -~]*\0", name) is not None
+
+
+def _version_4_variables(source: Bytes) -> Variables:
+    variables: Variables = {}
+    place = 0
+    for _ in range(MOST_ENTRIES):
+        if place == source.most:
+            return variables
+        head = source.read(place, min(source.most - place, 512))
+        if not _is_version_4(head):
+            raise ValueError(f"is cut short or damaged: no MATLAB variable starts at byte {place:,}")
+        kind, rows, columns, imaginary, length = _OLD_HEADER.unpack_from(head)
+        name = head[_OLD_HEADER.size :][: length - 1].decode()
+        place += _OLD_HEADER.size + length
+        parts = []
+        for _ in range(1 + imaginary):
+            part = RawArray(source, place, (columns, rows), np.dtype(_OLD_TYPES[kind // 10]))
+            parts.append(Transposed(part))
+            place = part.end
+        if kind % 10 == 0 and rows and columns:  # the other kinds are text and sparse matrices
+            variables[name] = Complex(*parts) if imaginary else parts[0]
+    raise ValueError(f"has more than {MOST_ENTRIES:,} variables")
+
+
 def matlab_variables(source: Bytes, resources: ExitStack) -> Variables:
     """Arrays with MATLAB's sizes. The field ``b`` of a struct ``a`` is named ``a/b``."""
+    if source.read(0, 6) != b"MATLAB":
+        return _version_4_variables(source)
     order = {b"IM": "<", b"MI": ">"}.get(source.read(_HEADER - 2, 2))
     if order is None:
         raise ValueError("is a damaged MATLAB file: its header gives no byte order")

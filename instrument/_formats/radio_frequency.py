@@ -80,7 +80,7 @@ def from_band_pass(recording: ForeignRecording) -> ForeignRecording:
 
     def read(index: int) -> NDArray[np.float32]:
         spectra = scipy.fft.fft(_without_offsets(samples(index)), size)[:, places % size]
-        return _rf(spectra, places, size, factor, doubled)
+        return np.hstack([_rf(spectra, places, size, factor, doubled), *line(index).others])
 
     note = (
         f"a rate of {_hertz(rate)} is under twice {_hertz(stated)}, so the samples are taken as band-pass "
@@ -88,6 +88,8 @@ def from_band_pass(recording: ForeignRecording) -> ForeignRecording:
         f"{_hertz(restored.timebase.rate)}; data.carrier confirms that frequency"
     )
     notes = [entry["message"] for entry in recording.log() if entry["message"] != recording.obstacle]
+    if len(info.channels) > 1:
+        notes.append("only the first channel is restored from band-pass samples; the rest are as recorded")
     faster = ForeignRecording(
         recording.path,
         restored,

@@ -1,1 +1,1 @@
-"""Oscilloscopes' CSV exports: one trace, or a folder of them as a scan."""
+"""Oscilloscopes' own files, alone or as a folder that is a scan."""

@@ -16,7 +16,8 @@ UNKNOWN = "is not a scan of any known format"
 _DELIMITERS = (";", "\t", ",", "|", " ")
 _TAIL_CHARACTERS, _TAIL_ROWS = 2**16, 40
 _MOST_HEADING_ROWS, _SETTING_ROWS = 1000, 40
-_CHANNEL = re.compile(r"(?i)ch(annel)?\s*(\d{1,2}|[a-h]\b)")
+_CHANNEL = re.compile(r"(?i)ch(annel)?\s*(\d{1,2}|[a-h]\b)|(kanaa?l|canale?|voie)\s+[a-h]\b")
+_PLAIN_FORMS = str.maketrans({",": ".", "\N{MINUS SIGN}": "-", "\N{INFINITY}": "inf"})
 
 Row = list[str]
 
@@ -66,7 +67,7 @@ class Table:
 def number(cell: str) -> float | None:
     """A comma that has not split the cell is a decimal comma."""
     try:
-        return float(cell.replace(",", ".").replace("\N{MINUS SIGN}", "-").strip().lstrip("'"))
+        return float(cell.translate(_PLAIN_FORMS).strip().lstrip("'"))
     except ValueError:
         return None
 

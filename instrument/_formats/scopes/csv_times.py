@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 
 from ..._setup.units import parse_quantity, size_of
 from .csv_table import Table, number
+from .trace import SAME_RATE
 
 Doubles = NDArray[np.float64]
 
 _SLOWEST_STEP = 1e-4  # seconds; times that step by more are not in seconds
 _JITTER = 0.3  # of a step, which rounding in the file may add to a time
 _MOST_MISSING = 0.02
-_SAME_RATE = 1e-3
 _INTERVALS = ("sample interval", "sampling interval", "increment", "x increment", "xincrement", "tinc", "dt")
 _RATES = ("sample rate", "sampling rate", "sampling frequency", "sampling frequency (hz)", "sample rate (hz)")
 _TIME_TITLE = re.compile(r"(?i)(time|zeit|temps|tiempo|tempo|seconds?|t|x)(?![a-z])")
@@ -82,7 +82,7 @@ def times_of(table: Table, place: int | None, rate: float | None, notes: list[st
         found = Times(origin, stated or interval, np.arange(len(table.values)))
     else:
         found = _from_column(table, place, interval, origin)
-    if rate and abs(found.step * rate - 1) > _SAME_RATE:
+    if rate and abs(found.step * rate - 1) > SAME_RATE:
         notes.append(
             f"the file is sampled at {1e-6 / found.step:.6g} MHz, "
             f"but [data] rate = {rate / 1e6:g} MHz is used"

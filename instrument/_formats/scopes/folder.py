@@ -5,7 +5,7 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from ..._scan.axes import Steps
 from ..._scan.path import ScanPath
@@ -15,7 +15,8 @@ from ..bare_array import described_raster, missing_steps
 from ..geometry import ANY_STEP, grid
 from .names import Field, Ladder, ladder, natural_order, numbered
 
-_SUFFIXES = (".csv", ".tsv", ".txt")
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+_BINARY_SUFFIXES = (".trc", ".isf", ".mat")
 _CHANNELS = ("ch", "chan", "channel")
 _MOST_LISTED = 5
 _SAME = 0.3  # of a step, which rounding in a name may add to a position
@@ -23,38 +24,60 @@ _SAME = 0.3  # of a step, which rounding in a name may add to a position
 Axis = Literal["x", "y"]
 
 
+class Place(NamedTuple):
+    """Where an A-scan is stored."""
+
+    file: Path
+    segment: int = 0
+
+
 @dataclass(frozen=True)
 class Layout:
-    """``lines`` hold the file for each point of the ``raster``, or None where it is missing."""
+    """``lines`` hold the A-scan for each point of the ``raster``, or None where it is missing."""
 
     raster: ScanPath
-    lines: list[list[Path | None]]
+    lines: list[list[Place | None]]
     obstacle: str | None
 
 
 def trace_files(folder: Path) -> list[Path]:
     files = [path for path in folder.iterdir() if not path.name.startswith((".", "~$")) and path.is_file()]
-    kinds = ([path for path in files if path.suffix.lower() == suffix] for suffix in _SUFFIXES)
-    return natural_order(next(filter(None, kinds), []))
+
+    def ending_in(suffix: str) -> list[Path]:
+        return [path for path in files if path.suffix.lower() == suffix]
+
+    texts: list[Path] = next(filter(None, map(ending_in, _TEXT_SUFFIXES)), [])
+    kinds = [texts, *map(ending_in, _BINARY_SUFFIXES)]
+    return natural_order(max(kinds, key=len))
 
 
-def lay_out(found: list[Path], data: DataSection, notes: list[str]) -> Layout:
-    """By the positions in the names of the files, or else by their numbers, in the order of travel."""
+def lay_out(found: list[Path], data: DataSection, notes: list[str], segments: int = 1) -> Layout:
+    """By the positions in the names of the files, or else by their numbers, in the order of travel.
+
+    A file of several ``segments`` is one line, unless ``data.points`` says otherwise.
+    """
     files, fields = numbered(found) if len(found) > 1 else (found, [])
     if strays := natural_order(list(set(found) - set(files))):
         notes.append(f"left out, since they are not named like the rest: {_some([s.name for s in strays])}")
     varying = [field for field in fields if field.varies]
     if len(varying) > 1 and any(_is_channel(field, fields) for field in varying):
         raise ValueError("holds the files of several channels; put each channel's in a folder of its own")
-    if axes := _position_fields(fields, data):
+    axes = _position_fields(fields, data)
+    if axes and segments == 1:
         layout = _by_position(files, axes, data, notes)
     else:
-        layout = _in_order_of_travel(_sequence(files, varying, data, notes), data)
-    places = [file for line in layout.lines for file in line]
+        if any(field.is_length for field in axes.values()):
+            notes.append("the files hold sequences, so the positions in their names give only their order")
+        ordered = _sequence(files, varying, data, notes)
+        a_scans = [Place(file, segment) if file else None for file in ordered for segment in range(segments)]
+        points = data.points or (segments if segments > 1 else len(a_scans))
+        layout = _in_order_of_travel(a_scans, points, data)
+    places = [place for line in layout.lines for place in line]
     if missing := places.count(None):
-        gaps = [a.name for a, b in itertools.pairwise(places) if a and not b]
+        gaps = [a.file.name for a, b in itertools.pairwise(places) if a and not b]
         notes.append(
-            f"by their names, {missing} of {len(places)} files are missing (after {_some(gaps) or 'none'}), "
+            f"by their names, {missing // segments} of {len(places) // segments} files are missing "
+            f"(after {_some(gaps) or 'none'}), "
             "and their A-scans are silent; if no position was skipped, renumber the files"
         )
     return layout
@@ -109,9 +132,9 @@ def _by_position(files: list[Path], axes: dict[Axis, Field], data: DataSection, 
     raster = grid(steps["x"], steps["y"], along)
     if raster.points.count * raster.lines.count > 4 * len(files):
         raise ValueError("the positions in the names of its files follow neither a line nor a raster")
-    lines: list[list[Path | None]] = [[None] * raster.points.count for _ in range(raster.lines.count)]
+    lines: list[list[Place | None]] = [[None] * raster.points.count for _ in range(raster.lines.count)]
     for file, line, point in zip(files, rungs[raster.across], rungs[along], strict=True):
-        lines[line][point] = file
+        lines[line][point] = Place(file)
     return Layout(raster, lines, missing_steps(raster, data.model_copy(update=known)))
 
 
@@ -191,8 +214,8 @@ def _sequence(
     return list(ordered)
 
 
-def _in_order_of_travel(files: list[Path | None], data: DataSection) -> Layout:
-    points = min(data.points or len(files), len(files))
+def _in_order_of_travel(files: list[Place | None], points: int, data: DataSection) -> Layout:
+    points = min(points, len(files))
     count, over = divmod(len(files), points)
     if over:
         skipped = f", {files.count(None)} of them missing by their numbers" if None in files else ""

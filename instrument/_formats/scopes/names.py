@@ -120,6 +120,9 @@ def _field(word: str, matches: Sequence[re.Match[str]]) -> Field:
     # A hyphen in every name only parts the number from a word, as in scan-001, unless a sign is expected.
     sign_expected = before[-1:] in ("", "_", "=", " ", "(")
     parting = 0 if sign_expected and min(hyphens) == 1 else min(*hyphens, 1)
+    padded = whole and any(len(match["digits"]) > 2 and match["digits"][0] == "0" for match in matches)
+    if padded and not usual_unit and label not in ("x", "y") and min(hyphens) > 1:
+        parting = min(hyphens)  # LeCroy counts C1--Trace--00001
     lettered = len({match["sign"] for match in matches}) > 1  # n1, n2, n3 are not below zero
     negative = [
         count > parting or match["sign"] in (_NEGATIVE if lettered else ("minus", "neg"))

@@ -1,8 +1,10 @@
-"""Oscilloscope CSV exports: one trace, or a folder of them as a scan."""
+"""Oscilloscopes' files as a scan: one file, or a folder of them."""
 
 import dataclasses
 import functools
-from dataclasses import dataclass
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -10,54 +12,145 @@ from numpy.typing import NDArray
 
 from echotank.imaging import Timebase
 
-from ..._scan.channels import Coding
+from ..._errors import FileWarning
+from ..._scan.channels import ECHO, Channel, Coding
+from ..._setup.channels import MOST_CHANNELS
 from ..._setup.data import DataSection
 from ..._storage.damage import reading
-from ..._system.text import read_text
+from ..byte_arrays import Bytes
 from ..foreign import ForeignRecording, chosen, foreign_info
-from .folder import lay_out
-from .csv_table import read_table
-from .csv_times import axis_columns, setting, times_of, unit_in
-
-_LARGEST_FILE = 250_000_000
-_LENGTHS = ("record length", "number of data points")
-
-
-@dataclass(frozen=True)
-class Trace:
-    """``timebase`` starts when the file says, whatever the set-up's delay."""
-
-    samples: NDArray[np.float64]
-    timebase: Timebase
-    in_volts: bool
-    notes: list[str]
+from ..matlab import is_matlab, matlab_variables
+from .csv_file import csv_sources
+from .folder import Place, lay_out
+from .lecroy import is_lecroy, lecroy_sources
+from .picoscope import is_picoscope, picoscope_sources
+from .tektronix import is_tektronix, tektronix_sources
+from .trace import Source, Trace
 
 
 def open_traces(path: Path, files: list[Path], data: DataSection) -> ForeignRecording:
-    """``files`` hold one A-scan each."""
+    """Each of ``files`` holds one A-scan, or one sequence of them, on one or more channels."""
     notes: list[str] = []
     layout = lay_out(files, data, notes)
-    first_file = next(file for line in layout.lines for file in line if file)
-    first = read_trace(first_file, data)
-    coding = Coding(unit="V" if first.in_volts else "a.u.")
-    if data.scale:
-        coding = Coding(scale=data.scale, offset=data.offset)
-    timebase = first.timebase if data.delay is None else dataclasses.replace(first.timebase, delay=data.delay)
-    info = foreign_info(first_file, {}, raster=layout.raster, timebase=timebase, coding=coding)
-
-    def a_scan(file: Path | None) -> NDArray[np.float64]:
-        if file is None:
-            return np.full_like(first.samples, np.median(first.samples))
-        trace = first if file == first_file else read_trace(file, data)
-        with reading(file):
-            _check_alike(trace.timebase, first.timebase, first_file.name)
-        return trace.samples
+    first_file = next(place.file for line in layout.lines for place in line if place)
+    file_notes: list[str] = []
+    with _sources(first_file, data) as sources:
+        firsts = _wanted(sources, data, file_notes)
+    if (segments := len(next(iter(firsts.values())).samples)) > 1:
+        notes.clear()
+        layout = lay_out(files, data, notes, segments)
+    names = _names([sources[number] for number in firsts])
+    channels = tuple(_channel(name, trace, data) for name, trace in zip(names, firsts.values(), strict=True))
+    info = foreign_info(
+        first_file,
+        {"channels": [{"name": name} for name in names] if len(names) > 1 else []},
+        raster=layout.raster,
+        timebase=channels[0].timebase,
+        coding=channels[0].coding,
+        channels=channels,
+    )
+    silence = [np.full(each.timebase.samples, np.median(each.samples)) for each in firsts.values()]
 
     @functools.lru_cache(1)
-    def samples(index: int) -> NDArray[np.float64]:
-        return np.array([a_scan(file) for file in layout.lines[index]])
+    def traces(file: Path) -> list[Trace]:
+        return list(firsts.values()) if file == first_file else _read_alike(file, firsts, first_file, data)
 
-    return ForeignRecording(path, info, samples, notes=notes + first.notes, obstacle=layout.obstacle)
+    def a_scan(place: Place | None) -> NDArray[np.floating]:
+        parts = silence if place is None else [each.samples[place.segment] for each in traces(place.file)]
+        return np.concatenate(parts)
+
+    @functools.lru_cache(1)
+    def samples(index: int) -> NDArray[np.floating]:
+        return np.array([a_scan(place) for place in layout.lines[index]])
+
+    notes += dict.fromkeys([*file_notes, *(note for trace in firsts.values() for note in trace.notes)])
+    return ForeignRecording(path, info, samples, notes=notes, obstacle=layout.obstacle)
+
+
+@contextmanager
+def _sources(path: Path, data: DataSection) -> Iterator[list[Source]]:
+    with reading(path), ExitStack() as resources:
+        file = Bytes(resources.enter_context(path.open("rb")))
+        start = file.read(0, min(file.most, 1024))
+        if is_lecroy(start):
+            yield lecroy_sources(file, start, data)
+        elif is_tektronix(start):
+            yield tektronix_sources(file, data)
+        elif not is_matlab(start):
+            yield csv_sources(path, data)
+        elif is_picoscope(variables := matlab_variables(file, resources)):
+            yield picoscope_sources(variables, data)
+        else:
+            raise ValueError("is not a PicoScope's file, so its folder is no scan; open one file by its name")
+
+
+def _wanted(sources: Sequence[Source], data: DataSection, notes: list[str]) -> dict[int, Trace]:
+    """By their places in ``sources``: the channel that ``data.number`` asks for, or else all."""
+    numbers = {source.label: number for number, source in enumerate(sources)}
+    if data.number or not 1 < len(sources) <= MOST_CHANNELS:
+        number = chosen(numbers, "channels", data, notes)
+        return {number: sources[number].read()}
+    listed = ", ".join(f"{number + 1}: {label}" for label, number in numbers.items())
+    notes.append(
+        f"the first of the file's channels is read as the echo, and the rest beside it ({listed}); "
+        "[data] number = 2 takes the second alone"
+    )
+    traces = {0: sources[0].read()}
+    for number, source in enumerate(sources[1:], 1):
+        try:
+            traces[number] = source.read()
+        except ValueError as error:
+            notes.append(f"the channel {source.label} is left out: {error}")
+    return traces
+
+
+def _names(sources: Sequence[Source]) -> list[str]:
+    if len(sources) == 1:
+        return [ECHO]
+    names = [source.name for source in sources]
+    usable = all(name.replace(" ", "").isalnum() for name in names)
+    if usable and len({name.casefold() for name in names}) == len(names):
+        return names
+    return [f"channel {number}" for number in range(1, len(names) + 1)]
+
+
+def _channel(name: str, trace: Trace, data: DataSection) -> Channel:
+    coding = Coding(unit="V" if trace.in_volts else "a.u.", clip=trace.limits)
+    if data.scale:
+        coding = Coding(scale=data.scale, offset=data.offset, clip=trace.limits)
+    timebase = trace.timebase if data.delay is None else dataclasses.replace(trace.timebase, delay=data.delay)
+    return Channel(name=name, timebase=timebase, coding=coding)
+
+
+def _read_alike(file: Path, firsts: dict[int, Trace], first_file: Path, data: DataSection) -> list[Trace]:
+    """The same channels as the scan's first file gave."""
+    traces = []
+    with _sources(file, data) as sources:
+        for number, first in firsts.items():
+            if number >= len(sources):
+                raise ValueError(
+                    f"lacks channel {number + 1}, which {first_file.name} has; "
+                    "[data] number = 1 takes the first of each file alone"
+                )
+            traces.append(trace := sources[number].read())
+            _check_alike(trace.timebase, first.timebase, first_file.name)
+            if len(trace.samples) != len(first.samples):
+                counts = f"{len(trace.samples)} segments, but {first_file.name} has {len(first.samples)}"
+                raise ValueError(f"has {counts}; the files of a scan must agree")
+            if (_saturated(trace, trace.limits) != _saturated(trace, first.limits)).any():
+                warnings.warn(
+                    f"{file.parent}: some files reach a limit of the range that {first_file.name} does not "
+                    "state, so the flags of saturation cannot be trusted",
+                    FileWarning,
+                    stacklevel=1,
+                )
+    return traces
+
+
+def _saturated(trace: Trace, limits: tuple[float, float] | None) -> NDArray[np.bool_]:
+    """For each segment."""
+    lowest, highest = limits or (-np.inf, np.inf)
+    return np.asarray(((trace.samples <= lowest) | (trace.samples >= highest)).any(axis=1))
 
 
 def _check_alike(own: Timebase, first: Timebase, name: str) -> None:
@@ -67,38 +160,3 @@ def _check_alike(own: Timebase, first: Timebase, name: str) -> None:
             f"{t.samples} samples at {t.rate / 1e6:g} MHz from {t.delay * 1e6:g} us" for t in (own, first)
         ]
         raise ValueError(f"has {forms[0]}, but {name} has {forms[1]}; the traces of a scan must agree")
-
-
-def read_trace(path: Path, data: DataSection) -> Trace:
-    with reading(path):
-        table = read_table(read_text(path, _LARGEST_FILE, exact=False))
-        notes: list[str] = []
-        axes = axis_columns(table)
-        names = {
-            f"{table.channel_name(place)} in column {column + 1}".strip(): place
-            for place, column in enumerate(table.columns)
-            if place not in axes
-        }
-        channel = chosen(names, "channels", data, notes)
-        if (bad := np.flatnonzero(~np.isfinite(table.values[:, [*axes[:1], channel]]).all(axis=1))).size:
-            raise ValueError(f"line {table.lines[bad[0]]} holds a number that is not finite")
-        if not axes and len(table.values) > 2 and (np.diff(table.values[:, channel]) > 0).all():
-            raise ValueError("holds times or sample numbers, but no signal beside them")
-        times = times_of(table, _time_column(axes, channel), data.rate, notes)
-        count = int(times.slots[-1]) + 1
-        if count < (promised := setting(table, _LENGTHS) or 0):
-            raise ValueError(f"is cut short: it has {count:,} of the {promised:,.0f} samples in its header")
-        if count > len(times.slots):
-            notes.append(f"{count - len(times.slots)} missing samples were filled in from their neighbours")
-        volts = unit_in([*table.titles(channel), table.settings.get("vertical units", "")], "V")
-        samples = np.interp(np.arange(count), times.slots, table.values[:, channel]) * (volts or 1.0)
-        rate = data.rate or float(f"{1 / times.step:.7g}")
-        return Trace(samples, Timebase(rate, times.start, count), bool(volts), notes)
-
-
-def _time_column(axes: list[int], channel: int) -> int | None:
-    """Where channels alternate with times of their own, each goes by those to its left."""
-    if not axes:
-        return None
-    has_its_own = channel - 1 in axes and any(place not in axes for place in range(axes[0], channel))
-    return channel - 1 if has_its_own else axes[0]
