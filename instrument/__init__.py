@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from ._errors import EchotankError, FileError, ScanError, ScanStopped, SetupError, StreamError
     from ._export import export
     from ._formats import open_scan
+    from ._labelled import open_xarray
     from ._report import report
     from ._rig_check import check
     from ._scan.recording import Line, Recording, ScanInfo
@@ -42,6 +43,7 @@ __all__ = [
     "load_setup",
     "open_image",
     "open_scan",
+    "open_xarray",
     "replay",
     "report",
     "resume",
@@ -57,6 +59,7 @@ _HOMES = (
     "_formats",
     "_storage.image_file",
     "_stream.subscription",
+    "_labelled",
     "_api",
     "_export",
     "_acquire.simulation",

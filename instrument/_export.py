@@ -13,6 +13,7 @@ from ._formats import Override, notes_of, obstacle_of, open_recording, unkept_of
 from ._formats.maps import choose_map, write_png, write_tiff
 from ._formats.mfmc.writer import write_mfmc
 from ._formats.nde.writer import write_nde
+from ._formats.standard_scan import one_channel, standard_scan
 from ._formats.tables import write_indications, write_map
 from ._formats.vtk import write_vti, write_vtk
 from ._processing.current_image import image_in_force
@@ -49,16 +50,48 @@ def export(
     changes: Mapping[str, Any] | None = None,
     gate: str | None = None,
     map: str | None = None,
+    channel: str | None = None,
     overwrite: bool = False,
 ) -> None:
-    """Convert the scan or image ``file`` to the format of the extension of ``out``.
+    """Convert a scan or an image to another format. A ``UserWarning`` names whatever is lost.
 
-    A scan becomes .h5, .mfmc or .nde, with ``changes`` to its set-up as in ``open_scan``. An image becomes
-    .vti or .vtk, or one ``map`` of a ``gate`` as .csv, .tif or .png; the map "indications" is their table.
-    ``overwrite`` replaces an existing file, but never ``file`` itself or an echotank scan.
+    Args:
+        file: A scan in any format that echotank reads, an image, or a run's folder.
+        out: The new file, whose extension gives the format. A scan becomes .h5, .mfmc or .nde. An image's
+            volume becomes .vti or .vtk, in metres. One of its maps becomes .csv, .tif or .png, with a
+            row for each position on the map's second axis, in millimetres, microseconds and degrees.
+        changes: Changes to a scan's set-up, as in ``open_scan``.
+        gate: The gate whose map is written; by default the first.
+        map: The map's name, like "amplitude", "depth" or one of a plug-in's. "indications" is their table.
+        channel: The one channel of a scan to write. By default .h5 gets all, and the other formats get
+            the one that is imaged.
+        overwrite: Whether to replace an existing file. ``file`` and echotank's scans are never replaced.
+
+    Raises:
+        FileError: A file cannot be read or written, or other programs would misread the scan in that format.
+        SetupError: The gate, map or channel does not exist, or ``changes`` are not valid.
+
+    Example:
+        >>> import numpy as np
+        >>> from echotank.instrument import export, open_scan
+        >>> np.save("traces.npy", np.zeros((20, 512), np.int16))
+        >>> data = {"axes": ["x", "time"], "rate": "50 MHz", "x_step": "1 mm"}
+        >>> export("traces.npy", "traces.h5", changes={"data": data})
+        >>> with open_scan("traces.h5") as scan:
+        ...     scan.info.line_shape
+        (20, 512)
     """
     overrides: list[Override] = [("changes", changes)] if changes else []
-    convert(Path(file), Path(out), overrides, python_warning, gate=gate, kind=map, overwrite=overwrite)
+    convert(
+        Path(file),
+        Path(out),
+        overrides,
+        python_warning,
+        gate=gate,
+        kind=map,
+        channel=channel,
+        overwrite=overwrite,
+    )
 
 
 def convert(
@@ -69,6 +102,7 @@ def convert(
     *,
     gate: str | None,
     kind: str | None,
+    channel: str | None,
     overwrite: bool,
 ) -> None:
     suffix = out.suffix.lower()
@@ -76,10 +110,12 @@ def convert(
         raise FileError(f"{out}: its extension names no format; {_CHOICES}")
     if suffix not in _MAPS and (gate or kind):
         raise SetupError(f"{out}: a gate and a map are chosen only for {', '.join(_MAPS)}")
+    if suffix not in _SCANS and channel is not None:
+        raise SetupError(f"{out}: a channel is chosen only for a scan; a map has the channel of its --gate")
     if suffix in _SCANS:
         if is_image_file(path):
             raise FileError(f"{path}: is an image; {_CHOICES}")
-        return _convert_scan(path, out, overrides, warn, overwrite)
+        return _convert_scan(path, out, overrides, warn, channel, overwrite)
     image = path / IMAGE_NAME if path.is_dir() else path
     if not is_image_file(image):
         open_recording(image if image.exists() else path, overrides).close()  # names any damage
@@ -99,12 +135,19 @@ def convert(
             raise SetupError(f"{out}: the table of indications is written whole, and as .csv")
 
 
-def _convert_scan(path: Path, out: Path, overrides: Sequence[Override], warn: Warn, overwrite: bool) -> None:
+def _convert_scan(
+    path: Path, out: Path, overrides: Sequence[Override], warn: Warn, channel: str | None, overwrite: bool
+) -> None:
+    write = _SCANS[out.suffix.lower()]
     with open_recording(path, overrides) as scan:
         if obstacle := obstacle_of(scan):
             raise FileError(f"{path}: {obstacle}")
         if not (stored := scan.lines_stored):
             raise FileError(f"{path}: holds no lines yet")
+        try:
+            scan.info.channel_number(channel)
+        except ValueError as error:
+            raise SetupError(f"{path}: {error}") from error
         for note in notes_of(scan):
             warn(note)
         if unkept := unkept_of(scan):
@@ -115,9 +158,13 @@ def _convert_scan(path: Path, out: Path, overrides: Sequence[Override], warn: Wa
             warn(f"the scan is unfinished: {stored} of {scan.info.lines_planned} lines are written")
         scan.info = dataclasses.replace(scan.info, setup=scan.info.setup.replace({"data": None}))
         with _writing(out, scan.path or path, overwrite) as scratch:
-            check_space(out, scan.info)
             try:
-                _SCANS[out.suffix.lower()](scratch, scan, stored, warn)
+                if write is not _write_scan:
+                    kept = standard_scan(scan, channel, warn)
+                else:
+                    kept = scan if channel is None else one_channel(scan, channel, warn)
+                check_space(out, kept.info)
+                write(scratch, kept, stored, warn)
             except (ValueError, RuntimeError) as error:
                 raise FileError(f"{out}: cannot be written: {error}") from error
 

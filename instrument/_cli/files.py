@@ -56,8 +56,13 @@ def export(
         typer.Option(
             "--map",
             metavar="MAP",
-            help="focused, amplitude, time, depth, thickness, flags or envelope; in a .csv, indications.",
+            help="focused, amplitude, time, depth, thickness, flags, envelope or a plug-in's map; "
+            "in a .csv, indications.",
         ),
+    ] = None,
+    channel: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The scan's one channel to write; .mfmc and .nde hold only one."),
     ] = None,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace OTHER if it exists, unless it is an echotank scan.")
@@ -70,7 +75,7 @@ def export(
     from .._export import convert
 
     with stopping_on_signals():
-        convert(file, out, overrides, output.warn, gate=gate, kind=kind, overwrite=overwrite)
+        convert(file, out, overrides, output.warn, gate=gate, kind=kind, channel=channel, overwrite=overwrite)
     output.result({"event": "export", "file": str(out)}, f"Wrote {out}")
 
 

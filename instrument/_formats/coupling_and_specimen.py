@@ -31,6 +31,12 @@ def standard_stack(scan: Recording, warn: Callable[[str], None]) -> Stack:
         raise ValueError("this format has no place for pitch-catch shots; export them to .h5")
     if part is None:
         return Stack()
+    if len(part.layers) > 1 and "z" in info.raster.plane:
+        warn(
+            "the water path changes with z, and the format has a place for only one, "
+            "so only echotank will know the layers and their sound speeds"
+        )
+        return Stack()
     if len(part.layers) > 2:
         warn("the format has a place for two layers, so only echotank will know of those below")
     first, specimen = part.layers[0], part.layers[:2][-1]

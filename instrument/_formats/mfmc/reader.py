@@ -96,11 +96,9 @@ def open_mfmc(path: Path, found: dict[str, h5py.Group], data: DataSection) -> Fo
                 notes.append("the probe moved during a frame; it is imaged where the frame began")
         info = foreign_info(path, tables, raster=raster, **fields)
         unkept = probes.unkept()
-    obstacle = (
-        probes.obstacle
-        or _climb(placed(0, frames, slice(1 if probes.count > 1 else None)), notes)
-        or obstacle
-    )
+    if not probes.obstacle and "z" not in info.raster.plane:
+        obstacle = _climb(placed(0, frames, slice(1 if probes.count > 1 else None)), notes) or obstacle
+    obstacle = probes.obstacle or obstacle
 
     def line_of(read: Any, index: int) -> NDArray[Any]:
         return _line(info, count, read, index)

@@ -18,7 +18,12 @@ from .setup_writer import AMPLITUDE, HAS_DATA, SATURATED, STATUS, VERSION, axes_
 
 
 def write_nde(path: Path, scan: Recording, stored: int, warn: Callable[[str], None]) -> None:
-    info, stack = scan.info, standard_stack(scan, warn)
+    info = scan.info
+    if "z" in info.raster.plane:
+        raise ValueError(
+            "the scan runs along z, and this format's axes lie on the part's face; export it to .mfmc or .h5"
+        )
+    stack = standard_stack(scan, warn)
     raster, (count, length), clip = info.raster, info.line_shape, info.coding.clip
     setup_document(info, stack, 1.0)  # what the format cannot hold is refused before the long part
     if info.kind == "array" and info.lines_planned > raster.points.count:

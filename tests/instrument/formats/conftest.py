@@ -29,11 +29,11 @@ def stored():
         with ScanWriter(path) as writer:
             writer.note("retake", "once more", line=0)
             for index in range(lines or info.lines_planned):
-                samples = random.uniform(-100, 100, info.line_shape).astype(info.coding.dtype)
+                samples = random.uniform(-100, 100, info.joined_shape).astype(info.coding.dtype)
                 error = random.normal(
                     0, 1e-5, (1 if info.kind == "array" else len(samples), len(info.columns))
                 )
-                writer.append(Line(index, samples, info.positions(index) + error))
+                writer.append(info.split(Line(index, samples, info.positions(index) + error)))
         return path
 
     return write
