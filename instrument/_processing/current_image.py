@@ -83,7 +83,10 @@ class _Regated(SavedImage):
 
     def __init__(self, saved: SavedImage, imager: Imager) -> None:
         canvas = self._canvas = imager.canvas
-        self.path, self.image = saved.path, canvas.image
+        self.path = saved.path
+        self.axes = saved.axes
+        self.features = saved.features
+        self._image = canvas.image if canvas.has_volume else None
         self.gates = [gate.name for gate in canvas.gates]
         self.parameters = {**saved.parameters, **imager.parameters(), "gate_depths": canvas.depths}
         setup = imager.setup.replace({"gates": [tables_of(gate) for gate in canvas.gates]})
@@ -92,9 +95,10 @@ class _Regated(SavedImage):
 
     def map(self, gate: str, kind: str = "amplitude") -> NDArray[Any]:
         values = self._canvas.maps[self.gates.index(gate), MAP_KINDS.index(kind)]
-        return values.astype(np.uint8 if kind == "flags" else np.float32).reshape(
-            self.image.envelope.shape[:-1]
-        )
+        return values.astype(np.uint8 if kind == "flags" else np.float32).reshape(self.map_shape)
+
+    def feature(self, name: str) -> NDArray[np.float32]:
+        return np.reshape(self._canvas.feature_maps[list(self.features).index(name)], self.map_shape)
 
     def extra(self, name: str) -> NDArray[Any]:
         return self._canvas.extras[name]

@@ -13,7 +13,7 @@ from .._scan.depths import INTERFACE, Face, depth_scale, face_of
 from .._scan.recording import ScanInfo
 from .._setup import Setup
 from .._storage.image_file import MAP_KINDS
-from .canvas import FOCUSED, Canvas
+from .canvas import FOCUSED, Canvas, Depths
 from .face import FaceFinder
 from .parameters import default_gates, part_section
 
@@ -106,7 +106,7 @@ class Gating:
     def _scale(self) -> imaging.DepthScale:
         return dataclasses.replace(self._nominal, face_time=None if self.face is None else self.face.time)
 
-    def _ranges(self) -> list[tuple[float, float]]:
+    def _ranges(self) -> list[Depths]:
         """The range of z of each gate."""
         timebase, medium, delay = self._info.timebase, self._nominal.medium, self._nominal.pulse_delay
         face = None if self.face is None else self.face.time

@@ -11,6 +11,8 @@ from typing import Any
 from echotank.imaging import Indication
 
 from .._errors import EchotankError, StreamError
+from .._scan.axes import TANK_AXES
+from .._scan.path import FROM_ABOVE
 from .._setup import Setup, tables_of
 from .._storage.description import describe
 from .._storage.gates_file import GATE_KEYS, changed_setup, keep_gates, with_gates
@@ -60,6 +62,7 @@ class ImageService:
             "image": self._on_image,
             "progress": lambda request: self._progress(),
             "maps": self._on_maps,
+            "features": self._on_features,
             "section": self._on_section,
             "extra": self._on_extra,
             "line": self._on_line,
@@ -104,26 +107,37 @@ class ImageService:
 
     def _send_tile(self, rows: slice, columns: slice) -> None:
         self._tiles += 1
-        place = {
+        place: dict[str, Any] = {
             "row": rows.start,
             "column": columns.start,
             "layout": self._canvas.layout,
             "tile": self._tiles,
         }
+        if self._canvas.features:
+            place["features"] = self._canvas.feature_maps[:, rows, columns].astype("<f4").tobytes()
         self._server.publish(Message("tile", place, self._canvas.maps[:, :, rows, columns]))
 
     def _on_image(self, request: Message) -> Message:
         canvas, gain = self._canvas, self._imager.setup.time_gain
+        info = self._imager.info
         with canvas.lock:
+            channels = [info.channels[info.channel_number(gate.channel)] for gate in canvas.gates]
             fields = {
-                **{axis: getattr(canvas, axis) for axis in "xyz"},
+                **(canvas.axes if canvas.plane == FROM_ABOVE else {"x": [], "y": []}),
+                "z": canvas.z,
+                "axes": [
+                    {"name": name, "unit": TANK_AXES[name].unit, "values": values}
+                    for name, values in canvas.axes.items()
+                ],
+                "features": [dataclasses.asdict(each) for each in canvas.features],
+                "gate_channels": [{"name": each.name, "one_way": each.one_way} for each in channels],
                 "layout": canvas.layout,
                 "kinds": MAP_KINDS,
                 "gates": [tables_of(gate) for gate in canvas.gates],
                 "gate_depths": canvas.depths,
                 "time_gain": gain and tables_of(gain),
                 "parameters": self._parameters,
-                "scan": describe(self._imager.info),
+                "scan": describe(info),
             }
         return Message("image", fields)
 
@@ -133,7 +147,14 @@ class ImageService:
                 "maps", {"layout": self._canvas.layout, "tile": self._tiles}, self._canvas.maps.copy()
             )
 
+    def _on_features(self, request: Message) -> Message:
+        with self._canvas.lock:
+            counts = {"layout": self._canvas.layout, "tile": self._tiles}
+            return Message("features", counts, self._canvas.feature_maps.copy())
+
     def _on_section(self, request: Message) -> Message:
+        if not self._canvas.has_volume:
+            raise StreamError("this image has maps only, and no focused volume to cut")
         if (axis := request["axis"]) not in ("x", "y", "z"):
             raise StreamError(f"axis must be x, y or z, not {axis!r}")
         size, strokes = getattr(self._canvas, axis).size, self._canvas.strokes

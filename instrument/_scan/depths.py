@@ -66,8 +66,14 @@ def scale_through(parameters: Parameters, found: imaging.Indication) -> imaging.
     return dataclasses.replace(scale, face_time=scale.face_time + late)
 
 
+def _maps_only(parameters: Parameters) -> bool:
+    return "unfocused" in parameters
+
+
 def depth_origin(parameters: Parameters) -> str:
     """What depths count from, in words that follow "depth"."""
+    if _maps_only(parameters):
+        return "below the measured face" if len(parameters["layers"]) > 1 else "from the probe"
     if parameters.get("face"):
         return "below the measured face"
     if depth_scale(parameters).water_path:
@@ -84,7 +90,16 @@ def depth_range(parameters: Parameters, z: Sequence[float]) -> str:
 def depth_map(
     parameters: Parameters, gates: Sequence[GateSection], name: str, read: MapReader
 ) -> NDArray[Any]:
-    """The depth of the echoes in the gate ``name``, each below the face as its own A-scan has it."""
+    """The depth of the echoes in the gate ``name``, each below the face as its own A-scan has it.
+
+    On a one-way channel it is the distance from the probe.
+    """
+    if name in parameters.get("one_way_gates", ()):
+        return read(name, "depth")
+    if _maps_only(parameters):
+        return (
+            depth_below_interface(gates, name, read) if len(parameters["layers"]) > 1 else read(name, "depth")
+        )
     if not parameters.get("face"):
         return depth_scale(parameters).depth(read(name, "time"))
     return depth_below_interface(gates, name, read)
