@@ -16,6 +16,7 @@ from ._registry import connect, driver, models
 from ._roles.array import ArrayRecord, ArraySettings, ArraySystem, Firing
 from ._roles.axes import Axes, AxisInfo, Fix, PositionTriggers, Sweep, Sweeping
 from ._roles.digitizer import (
+    DeferredRead,
     Digitizer,
     DigitizerSettings,
     Record,
@@ -34,6 +35,7 @@ __all__ = [
     "Axes",
     "AxisInfo",
     "Cancelled",
+    "DeferredRead",
     "Digitizer",
     "DigitizerSettings",
     "Disconnected",

@@ -19,6 +19,7 @@ from ._physics.arrays.acoustics import ArrayAcoustics
 from ._physics.bounds import require
 from ._serving.ports import PtyPort, TcpPort
 from ._serving.simulator import Simulator
+from ._serving.timing import INSTANT, REALISTIC
 from ._tank.state import Tank
 
 _GROUP = "echotank.simulators"
@@ -76,6 +77,7 @@ class VirtualTank(Tank):
         travel: Where the two limit switches of an axis are, in metres, or radians for theta. By default they
             are at -110 and 310 mm, for z at -60 and 60 mm, and theta has none.
         backlash: The play of every linear axis in metres, or that of each axis in its own unit.
+        realistic: Make the instruments as slow to reply, to transfer and to arm as real ones.
 
     Raises:
         ValueError: A value is out of range, or the specimen cannot be modelled under this probe.
@@ -126,6 +128,8 @@ class VirtualTank(Tank):
             raise ValueError(f"the {model} simulator has no option {min(unknown)}; it has {', '.join(known)}")
         with self._lock:
             simulator = cls(self, **options)
+            if self._realistic:
+                simulator._timing = REALISTIC.get(model, INSTANT)
             simulator._start(TcpPort(port) if transport == "tcp" else PtyPort())
             self._simulators.append(simulator)
         return simulator

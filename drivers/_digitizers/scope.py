@@ -15,16 +15,19 @@ from .._io.link import NoReply
 from .._io.scpi import Scpi, number
 from .._io.transport import AUTOMATIC, Port
 from .._io.wired import Wired, WiredOptions, agreed, require_count, require_range
-from .._roles.digitizer import DigitizerSettings, Record, SeveralInputs
+from .._roles.digitizer import DeferredRead, DigitizerSettings, Record, SeveralInputs
 from .._roles.instrument import quantity
 from .record_window import MARGIN, Window, check_settings, spanning
 from .scope_input import Input, Mean, Preamble, changed
 
+Shots = NDArray[np.int16]  # signed codes, shape (shots, the window's span), on the planned time base
 
-class Scope(Wired, SeveralInputs):
-    """Takes single shots and reads whole records. Averaging and decimation are done on the host.
 
-    A family says how to set and read one input, and this class does so for each that is recorded.
+class Scope(Wired, SeveralInputs, DeferredRead):
+    """Takes single shots. Averaging and decimation are done on the host, which thus sees any clipping.
+
+    A family says how to set and read one input, and this class does so for each that is recorded. One that
+    can hold several shots, or read in fewer messages, also overrides `_hold` and `_read_held`.
     """
 
     _CLIP: ClassVar[tuple[int, int]]
@@ -100,6 +103,7 @@ class Scope(Wired, SeveralInputs):
         self._found: dict[str, str] = {}  # the scope's own value of each setting that was changed
         self._recorded: dict[int, str] = {}  # the inputs by number, each with the key to blame for it
         self._plan: tuple[Input, ...] = ()
+        self._unread: tuple[list[Mean], int] | None = None  # the shots read so far, and how many are held
         self.identity = ""
         self._link.clear()  # another program may have left a query waiting for a trigger
         try:
@@ -167,6 +171,7 @@ class Scope(Wired, SeveralInputs):
             check_settings(settings)
         whole = spanning(list(wanted.values()))
         self._plan = ()
+        self._unread = None
         self._recorded = keys
         self._prepare()
         range_keys = {source: "range" if key == "channel" else f"{key}.range" for source, key in keys.items()}
@@ -196,6 +201,7 @@ class Scope(Wired, SeveralInputs):
 
     def _probe(self) -> list[Preamble]:
         """A preamble describes the last record taken, so force a new one; the pulser may be off."""
+        self._unread = None
         self._capture(force=True)
         return [agreed(partial(self._preamble, source)) for source in self._recorded]
 
@@ -239,20 +245,69 @@ class Scope(Wired, SeveralInputs):
         return self.acquire_inputs()[0]
 
     def acquire_inputs(self) -> tuple[NDArray[np.int16], ...]:
-        plan = self._planned()
-        means = [Mean(each) for each in plan]
-        for _ in range(plan[0].record.averages):
-            for mean, codes in zip(means, self._attempt(self._shot), strict=True):
-                mean.add(codes)
+        means, left = self._begin_means()
+        while left:
+            left -= _add(means, self._attempt(partial(self._hold_and_read, left)))
         return tuple(mean.ascan() for mean in means)
 
-    def _shot(self) -> list[NDArray[np.int16]]:
-        """Every input of one fresh record. It is tried again as a whole, so that they share their trigger."""
+    def capture_ascans(self) -> None:
+        """Where the scope cannot hold all the shots at once, all but the last lot are read here."""
+        means, left = self._begin_means()
+        while left > self._most_held():
+            left -= _add(means, self._attempt(partial(self._hold_and_read, left)))
+        self._attempt(partial(self._hold, left))
+        self._unread = means, left
+
+    def read_ascans(self) -> tuple[NDArray[np.int16], ...]:
+        if self._unread is None:
+            raise InstrumentError("the scope holds no capture; call capture_ascans first")
+        (means, count), self._unread = self._unread, None
+        # There is no second try: the first may have used up the only sign of a restart.
+        self._in_step = False
+        shots = self._read_held(count, moved=True)
+        self._in_step = True
+        _add(means, shots)
+        return tuple(mean.ascan() for mean in means)
+
+    def _begin_means(self) -> tuple[list[Mean], int]:
+        """An empty mean for each input, and the number of shots that it needs."""
+        plan = self._planned()
+        self._unread = None
+        return [Mean(each) for each in plan], plan[0].record.averages
+
+    def _hold_and_read(self, wanted: int) -> list[Shots]:
+        """Fresh shots of every input. It is tried again as a whole, so that they share their triggers."""
+        count = min(wanted, self._most_held())
+        self._hold(count)
+        return self._read_held(count, moved=False)
+
+    def _most_held(self) -> int:
+        """How many shots `_hold` can take at once, as now configured. It asks the scope nothing."""
+        return 1
+
+    def _hold(self, count: int) -> None:
+        """Arm, and return when the scope holds `count` shots that were triggered after arming."""
         self._capture(force=False)
-        shot = [self._fetch(each) for each in self._plan]
-        if len(shot) > 1 and not self._holds_capture():
-            raise ProtocolError("the scope was started while its inputs were read; leave its keys alone")
-        return shot
+
+    def _read_held(self, count: int, *, moved: bool) -> list[Shots]:
+        """Those shots, for each input. If the probe has `moved` since, a newer record would be misplaced."""
+        shots = [self._fetch(each)[None] for each in self._plan]
+        if (moved or len(shots) > 1) and not self._holds_capture():
+            raise restarted()
+        return shots
+
+
+def _add(means: list[Mean], shots: list[Shots]) -> int:
+    """Add each input's shots to its mean, and return how many each had."""
+    for mean, rows in zip(means, shots, strict=True):
+        for codes in rows:
+            mean.add(codes)
+    return len(shots[0])
+
+
+def restarted() -> ProtocolError:
+    """The error for a record that may not be the one that was captured."""
+    return ProtocolError("the scope was started while its inputs were read; leave its keys alone")
 
 
 def stopped() -> NoReply:

@@ -177,6 +177,36 @@ class SeveralInputs(Digitizer, metaclass=Capability):
         """
 
 
+class DeferredRead(Digitizer, metaclass=Capability):
+    """A digitizer that holds what it has captured, so that the probe can move on while that is read."""
+
+    _SIGN = "capture_ascans"
+
+    @abstractmethod
+    def capture_ascans(self) -> None:
+        """Take all the firings of one averaged A-scan on every input, after this call began.
+
+        It returns when the last is known to be recorded. Any capture that was not read is forgotten.
+
+        Raises:
+            InstrumentTimeout: No trigger came.
+        """
+
+    @abstractmethod
+    def read_ascans(self) -> tuple[NDArray[np.int16], ...]:
+        """Fetch what the call just before, `capture_ascans`, took. It never takes another firing.
+
+        It may be called from another thread than that call was.
+
+        Returns:
+            The codes of each input, shape (samples,).
+
+        Raises:
+            ProtocolError: The capture is lost, or may have been replaced. Go back and take it again.
+            InstrumentTimeout: The unit did not send it. The same remedy applies.
+        """
+
+
 class Segmented(Digitizer, metaclass=Capability):
     """A digitizer that holds many single firings. It also overrides `segment_limits` and `disarm`."""
 

@@ -33,12 +33,14 @@ class Instrument(ABC):
     Attributes:
         Options: A frozen dataclass of the driver's options. Quantities carry `metadata={"unit": ...}`.
         identity: What the unit says it is.
+        limitations: What the connected model cannot do, each as a short sentence for its user.
         cancel: Set it, from any thread, and every wait raises `Cancelled` within about 50 ms. Stopping,
             switching off and closing still work. It may be replaced by an event that instruments share.
     """
 
     Options: ClassVar[type[Any]]
     identity: str
+    limitations: tuple[str, ...] = ()
     cancel: threading.Event
 
     def __init__(self, address: Any = None, options: Any = None) -> None:

@@ -14,8 +14,10 @@ from .._tank.axis import Axis
 from .._tank.state import Tank
 from .faults import Fault
 from .ports import Port
+from .timing import INSTANT
 
 _WIRE_FAULTS = ("drop", "late", "split", "garble", "unplug", "reset")
+_PIECE = 16384  # bytes of a long reply that leave together, at a realistic rate of transfer
 _EARLY = 0.6e-3  # seconds before bytes are due at which sleep gives way to polling, as a sleeper wakes late
 
 
@@ -41,6 +43,7 @@ class Simulator(ABC):
     _AXES: ClassVar[tuple[str, ...]] = ()  # a motion controller's axis names
     _FAULTS: ClassVar[tuple[str, ...]] = ()  # the faults it can have, besides those of any wire
     _baud = math.inf
+    _timing = INSTANT  # the tank sets the model's own before `_power_up`, if it is realistic
 
     def __init__(self, tank: Tank) -> None:
         self._tank, self._clock = tank, tank._clock
@@ -114,10 +117,11 @@ class Simulator(ABC):
         self._port.wake()
 
     def _send(self, reply: bytes) -> None:
-        """Queue one reply, subject to the baud rate and to faults."""
+        """Queue one reply, subject to the baud rate, the timing and faults."""
         fault = self._take("drop", "late", "split", "garble")
         self.replies += 1
-        self._line_free = max(self._line_free, self._clock.now()) + 10 * len(reply) / self._baud
+        begins = max(self._line_free, self._clock.now() + self._timing.reply / 2)
+        self._line_free = begins + 10 * len(reply) / self._baud + len(reply) / self._timing.transfer
         self._clock.hurry(self._line_free)
         due = time.perf_counter() + self._clock.real(self._line_free)
         kind = fault.kind if fault else None
@@ -135,8 +139,18 @@ class Simulator(ABC):
             else []
         )
         due += fault.seconds if fault and kind == "late" else 0.0
+        if not cuts and self._timing.transfer < math.inf:
+            for start in range(0, len(reply), _PIECE):
+                behind = max(0, len(reply) - start - _PIECE) / self._timing.transfer
+                sooner = self._clock.real(self._line_free) - self._clock.real(self._line_free - behind)
+                self._outbox.append((due - sooner, reply[start : start + _PIECE]))
+            return
         for number, (start, end) in enumerate(zip([0, *cuts], [*cuts, len(reply)], strict=True)):
             self._outbox.append((due + 0.003 * number, reply[start:end]))
+
+    def _spend(self, seconds: float) -> None:
+        """Hold back the next reply, for work that takes the instrument so long."""
+        self._line_free = max(self._line_free, self._clock.now()) + seconds
 
     def _take(self, *kinds: str) -> Fault | None:
         """A fault of one of these kinds that is due, which thereby counts as having struck."""
@@ -203,7 +217,8 @@ class Simulator(ABC):
         """Let the instrument have the input that has crossed the wire; return when it next needs a turn."""
         clock, inbox = self._clock, self._inbox
         if data:
-            arrival = max(clock.now(), inbox[-1][0] if inbox else 0.0) + 10 * len(data) / self._baud
+            begins = max(clock.now() + self._timing.reply / 2, inbox[-1][0] if inbox else 0.0)
+            arrival = begins + 10 * len(data) / self._baud
             inbox.append((arrival, data))
             clock.hurry(arrival)
         while inbox and clock.real(inbox[0][0]) < 1e-6:

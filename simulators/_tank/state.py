@@ -58,7 +58,9 @@ class Tank:
         seed: int = 0,
         travel: Mapping[str, tuple[float, float]] | None = None,
         backlash: float | Mapping[str, float] = 0.0,
+        realistic: bool = False,
     ) -> None:
+        self._realistic = realistic
         self._travel = {"z": (-0.06, 0.06), **(travel or {})}
         for name, (low, high) in self._travel.items():
             require(f"the length of travel of {name}", high - low, _unit(name), least=0.005)

@@ -167,10 +167,13 @@ class InfiniiVision(ScpiSimulator):
 
     def _begin(self, mode: str) -> None:
         self._mode, self._holding = mode, mode == "digitize"
-        self._armed_at, self._armed = self._clock.now() + self._arming, False
+        self._armed_at, self._armed = self._ready_time(), False
         self._deaf = mode in ("single", "digitize") and self._take("lost_trigger") is not None
         if mode in ("single", "digitize"):
             self._record = None
+
+    def _ready_time(self) -> float:
+        return self._clock.now() + max(self._arming, self._timing.arming)
 
     def _latch(self, name: str) -> int:
         was_set = name in self._latches

@@ -72,7 +72,7 @@ class SegmentedInfiniiVision(InfiniiVision):
             super()._begin(mode)
             return
         self._mode, self._holding, self._deaf = mode, mode == "digitize", False
-        self._armed_at, self._armed = self._clock.now() + self._arming, False
+        self._armed_at, self._armed = self._ready_time(), False
         values = self._taken_with = dict(self._values)
         self._catching = Capture(
             self._tank,
@@ -141,6 +141,8 @@ class SegmentedInfiniiVision(InfiniiVision):
         return super()._transfer()
 
     def _codes(self) -> bytes:
-        if self._segmented and self._catching and self._values[_ALL]:
-            return b"".join(self._transfer_of(shot).data() for shot in self._shots())
-        return super()._codes()
+        if not (self._segmented and self._catching):
+            return super()._codes()
+        shots = self._shots() if self._values[_ALL] else [self._shot()]
+        self._spend(len(shots) * self._timing.segment)
+        return b"".join(self._transfer_of(shot).data() for shot in shots)

@@ -175,7 +175,8 @@ class Tektronix(ScpiSimulator):
             if frames.shots():
                 self._store(frames.shots())
         if start:
-            self._running, self._taken, self._ready_at = True, 0, self._clock.now() + self._arming
+            self._running, self._taken = True, 0
+            self._ready_at = self._clock.now() + max(self._arming, self._timing.arming)
             self._sequence = values[":ACQuire:STOPAfter"] == "SEQ"
             lose = partial(self._take, "lost_trigger")
             self._deaf = not self._wired() or bool(self._sequence and not values[FAST] and lose())
@@ -262,4 +263,7 @@ class Tektronix(ScpiSimulator):
     def _curve(self) -> bytes:
         if self._running and not self._sequence:
             self._store([Shot(0.0, self._tank._firing(self._clock.now() if self._wired() else None))])
+        if self._values[FAST]:
+            frames = self._values[":DATa:FRAMESTOP"] - self._values[":DATa:FRAMESTARt"] + 1
+            self._spend(min(max(frames, 1), self._taken) * self._timing.segment)
         return self._record.curve(self._values)
