@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from echotank import drivers
 
 from .._scan.recording import Line, ScanInfo
-from .._setup.units import format_quantity
 from .firings import MistimedSweep, SpoiledLine, averaged, check_steady, nearest_firings
+from .path_follower import PathFollower
 from .rig import Rig
 from .safety import Step, try_each
 from .session import Session
@@ -33,18 +33,20 @@ class Sweeper:
     ``retaking`` is told the line and the reason whenever a sweep is made again.
 
     Attributes:
-        error: The bound on the timed positions of the last line, in metres.
+        error: The bound on the timed positions of the last line, in the unit of its axis.
     """
 
     def __init__(
         self,
         rig: Rig,
+        follower: PathFollower,
         info: ScanInfo,
         plan: SweepPlan,
         session: Session,
         retaking: Callable[[int, Exception], None],
     ) -> None:
         self._rig, self._info, self._session, self._retaking = rig, info, session, retaking
+        self._follower = follower
         self._front = pulse_echo(rig)
         self._fastest = plan
         self._pace = Pace(max(n for n in range(_HALVINGS + 1) if self._slowed(n).stretches(0)))
@@ -135,10 +137,10 @@ class Sweeper:
     def _go_to(self, line: int, stretch: Stretch) -> dict[str, float]:
         """Move to where ``stretch`` starts on ``line``."""
         self._session.checkpoint()
-        raster, scanner = self._plan.raster, self._rig.scanner
-        first, self._reached = raster.positions(line)[0], max(self._reached, line)
-        place = {axis: float(first[raster.columns.index(axis)]) for axis in scanner.info if axis != "z"}
-        return scanner.move_to(place | {raster.along: stretch.start}, self._plan.scan.speed)
+        raster = self._plan.raster
+        self._reached = max(self._reached, line)
+        across = float(raster.lines.values[line])
+        return self._follower.go_to({raster.along: stretch.start, raster.across: across})
 
     def _sweep(
         self,
@@ -151,20 +153,21 @@ class Sweeper:
         plan, axes, digitizer = self._plan, self._axes, self._digitizer
         way = math.copysign(1.0, stretch.end - stretch.start)
         end, triggers = stretch.end, None
+        offset = self._follower.offset(plan.raster.along)
         if plan.spacing:
             half = round(plan.spacing / plan.axis.resolution) // 2 * plan.axis.resolution
-            end, triggers = end + start - stretch.start, (start + way * half, plan.spacing)
-        self._rig.scanner.check({plan.raster.along: end})
+            end, triggers = end + start - stretch.start, (start + offset + way * half, plan.spacing)
+        self._rig.scanner.check({plan.raster.along: end + offset})
         goals, complete, needed = way * (wanted - start), False, None
         try:
-            sweep = axes.prepare_sweep(self._axis, end, plan.speed, triggers=triggers)
-            fired = way * (np.array(sweep.triggers) - start)
+            sweep = axes.prepare_sweep(self._axis, end + offset, plan.speed, triggers=triggers)
+            fired = way * (np.array(sweep.triggers) - offset - start)
             if triggers:  # the firings of the run-up are counted, but need not be transferred
                 used = self._nearest(fired, goals)
                 needed = range(used.min(), used.max() + 1)
             course = Course(
                 axis=plan.raster.along,
-                start=start,
+                start=start + offset,
                 way=way,
                 speed=sweep.speed,
                 acceleration=plan.axis.acceleration,
@@ -258,10 +261,10 @@ class Sweeper:
             quickest = min((fix.latest - fix.earliest for fix in watch.fixes), default=math.inf)
             # Had all replies come as promptly as the quickest, would the sweep have passed?
             passing = (quickest / 2 + doubt) * speed + plan.axis.resolution < ROOM * plan.tolerance
-            known = f"only within {format_quantity(error, 'm', 2)}" if error < math.inf else "too poorly"
+            known = f"only within {plan.along.in_words(error, 2)}" if error < math.inf else "too poorly"
             raise MistimedSweep(
-                f"at {format_quantity(speed, 'm', 3)}/s the timed positions are known {known}, and "
-                f"scan.tolerance is {format_quantity(plan.tolerance, 'm', 2)}; replies are slow or the speed "
+                f"at {plan.along.speed_in_words(speed)} the timed positions are known {known}, and "
+                f"scan.tolerance is {plan.along.in_words(plan.tolerance, 2)}; replies are slow or the speed "
                 "is unsteady, so give a lower speed",
                 excess=1.0 if passing else error / plan.tolerance,
                 chances=int(passing),

@@ -11,12 +11,14 @@ from echotank import drivers
 from .._checks import check_settings
 from .._errors import EchotankError, FileError, ScanError, ScanStopped
 from .._formats import open_scan
+from .._scan.axes import TANK_AXES
 from .._scan.recording import Line, ScanInfo
 from .._setup import setup_error
 from .._storage.gates_file import forget_gates
 from .._storage.scan_file import SCAN_NAME, ScanWriter, check_space, create_scan_file, refuse_existing
 from .._system.files import quoted
 from .continuous import Sweeper
+from .path_follower import PathFollower
 from .resuming import check_same_read_back, replaced_units
 from .rig import Rig, rig_section
 from .safety import in_words
@@ -122,17 +124,20 @@ def _lines(rig: Rig, writer: ScanWriter, session: Session) -> Generator[Line, No
         for doubt in _doubts(rig, info):
             _warn(writer, session, doubt)
         plan = plan_sweeps(rig, info.raster)
-        _approach(rig, info, writer.lines_stored)
+        speeds = scan_section(rig.setup).speeds
+        follower = PathFollower(rig.scanner, info.raster, speeds, plan.reach() if plan else None)
+        follower.go_to(_first_place(info, writer.lines_stored))
         if plan is not None:
             writer.note("sweep", plan.describe(), speed=plan.speed, prf=plan.prf, spacing=plan.spacing)
-            sweeper = Sweeper(rig, info, plan, session, partial(_retaking, writer, session))
+            sweeper = Sweeper(rig, follower, info, plan, session, partial(_retaking, writer, session))
             sweeper.prepare()
         rig.front.set_enabled(True)
         for index in range(writer.lines_stored, info.lines_planned):
-            line = _take(rig, writer, index, session, sweeper)
+            line = _take(rig, follower, writer, index, session, sweeper)
             if sweeper and sweeper.error > worst:  # noted first, so that it covers every line after a crash
                 worst = sweeper.error
-                writer.note("timing", f"timed positions are right within {worst * 1e3:.2g} mm", error=worst)
+                bound = TANK_AXES[info.raster.along].in_words(worst, 2)
+                writer.note("timing", f"timed positions are right within {bound}", error=worst)
             writer.append(line)
             yield line
     except BaseException as error:
@@ -171,23 +176,25 @@ def _wind_up(rig: Rig, sweeper: Sweeper | None) -> list[str]:
     return unsafe + unrestored
 
 
-def _approach(rig: Rig, info: ScanInfo, index: int) -> None:
+def _first_place(info: ScanInfo, index: int) -> dict[str, float]:
     first = info.positions(index)[info.layout.travel(index)][0]
-    target = {
-        axis: float(value)
-        for axis, value in zip(info.columns, first, strict=True)
-        if axis in rig.scanner.info
-    }
-    rig.scanner.travel_to(target, scan_section(rig.setup).speed)
+    return dict(zip(info.columns, first.tolist(), strict=True))
 
 
-def _take(rig: Rig, writer: ScanWriter, index: int, session: Session, sweeper: Sweeper | None) -> Line:
+def _take(
+    rig: Rig,
+    follower: PathFollower,
+    writer: ScanWriter,
+    index: int,
+    session: Session,
+    sweeper: Sweeper | None,
+) -> Line:
     """Take a line, again if a reply or a trigger was lost, and only as the instruments were configured."""
     for take in range(1, _TAKES + 1):
         try:
             if sweeper:
                 return sweeper.take(index)
-            line = take_stepped_line(rig, writer.info, index, session)
+            line = take_stepped_line(rig, follower, writer.info, index, session)
             rig.check_settings()
             break
         except _PASSING as error:

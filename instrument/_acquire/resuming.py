@@ -174,14 +174,14 @@ def _by_axis(instruments: Mapping[str, Mapping[str, Any]]) -> dict[str, Mapping[
 
 def _axis_change(was: Mapping[str, Any], now: Mapping[str, Any], section: AxesSection) -> str:
     """How an axis's scale, zero or direction differs, in words. A shifted zero shows in the travel."""
+
+    def words(*values: float) -> str:
+        return " to ".join(format_quantity(each, now.get("unit", "m"), 7) for each in values)
+
     if not math.isclose(was["resolution"], now["resolution"], rel_tol=1e-6):
-        return f"one step was {_lengths(was['resolution'])} and is {_lengths(now['resolution'])}"
+        return f"one step was {words(was['resolution'])} and is {words(now['resolution'])}"
     if section.homing == "switches" and was["travel"] and now["travel"]:
         shift = max(abs(old - new) for old, new in zip(was["travel"], now["travel"], strict=True))
         if shift > now["resolution"]:
-            return f"its travel was {_lengths(*was['travel'])} and is {_lengths(*now['travel'])}"
+            return f"its travel was {words(*was['travel'])} and is {words(*now['travel'])}"
     return differences(was["frame"], now["frame"])
-
-
-def _lengths(*metres: float) -> str:
-    return " to ".join(format_quantity(each, "m", 7) for each in metres)

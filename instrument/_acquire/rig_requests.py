@@ -13,8 +13,9 @@ from .._setup.units import format_quantity
 from .._stream.messages import Message
 from .rig import Rig, rig_section
 from .safety import Refused
+from .scanner import Speeds
 
-Mover = Callable[[Mapping[str, float], float | None], object]
+Mover = Callable[[Mapping[str, float], Speeds], object]
 
 
 def wiring(setup: Setup) -> list[dict[str, Any]]:
@@ -34,7 +35,7 @@ def virtual_part(setup: Setup) -> object:
 
 def at_new_height(before: Setup, after: Setup) -> Setup:
     """``after``, with a water path that has followed any change in the scan's height."""
-    old, new = (setup.scan.z if setup.scan else None for setup in (before, after))
+    old, new = _first_z(before), _first_z(after)
     part = after.part
     if old is None or new is None or old == new or part is None or part != before.part:
         return after
@@ -52,19 +53,24 @@ def at_new_height(before: Setup, after: Setup) -> Setup:
     return after.replace(changes)
 
 
-def lengths(request: Message, key: str) -> dict[str, float]:
+def _first_z(setup: Setup) -> float | None:
+    span = setup.scan.span("z") if setup.scan else None
+    return span[0] if span else None
+
+
+def by_axis(request: Message, key: str) -> dict[str, float]:
     values = request[key]
     if not (
         isinstance(values, dict)
         and all(type(v) in (int, float) and math.isfinite(v) for v in values.values())
     ):
-        raise StreamError(f"{key} must map axis names to finite numbers of metres")
+        raise StreamError(f"{key} must map axis names to finite numbers of metres, or of radians for theta")
     return {str(axis): float(value) for axis, value in values.items()}
 
 
 def move(what: str, mover: Mover, values: Mapping[str, float], rig: Rig) -> None:
     """Make a move at the scan's speed. A refusal, the scanner's or a driver's, says ``what`` asked for it."""
     try:
-        mover(values, rig.setup.scan.speed if rig.setup.scan else None)
+        mover(values, rig.setup.scan.speeds if rig.setup.scan else {})
     except (Refused, drivers.LimitError) as error:
         raise Refused(f"{what} is refused: {error}") from error

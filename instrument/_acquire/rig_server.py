@@ -18,7 +18,7 @@ from .engine import Prepare, image_if_finished, plan_scan, resume_scan, start_sc
 from .reference import reference_traces, store_reference
 from .resuming import on_loaded_rig, stored_setup
 from .rig import Rig, rig_section
-from .rig_requests import at_new_height, lengths, move, virtual_part, wiring
+from .rig_requests import at_new_height, by_axis, move, virtual_part, wiring
 from .safety import Refused, in_words, refusing
 from .scan_plan import estimate_duration
 from .session import RunOptions, Session
@@ -226,12 +226,12 @@ class Station:
         return switch
 
     def _jog(self, request: Message) -> Job:
-        rig, delta = self.rig, lengths(request, "delta")
+        rig, delta = self.rig, by_axis(request, "delta")
         return lambda: move("the jog", rig.scanner.jog, delta, rig)
 
     def _goto(self, request: Message) -> Job:
-        rig, target = self.rig, lengths(request, "position")
-        return lambda: move("the move to the point", rig.scanner.travel_to, target, rig)
+        rig, target = self.rig, by_axis(request, "position")
+        return lambda: move("the move to the point", rig.scanner.go_to, target, rig)
 
     def _capture(self, request: Message) -> Job:
         rig, path = self.rig, Path(request["path"]).absolute()

@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 from echotank.drivers import AxisInfo
 
 from .._errors import ScanError
-from .._scan.axes import Steps
-from .._scan.path import ScanPath
+from .._scan.axes import TANK_AXES, Steps
+from .._scan.path import FROM_ABOVE, ScanPath
 from .._scan.recording import ScanInfo
 from .._setup import Setup, setup_error
-from .._setup.job import ScanSection
+from .._setup.scan_section import MAP_ORDER, ScanSection
+from .clearance import check_clearance
 from .rig import Rig, rig_section
 from .sweep_plan import plan_sweeps
 
@@ -28,11 +28,6 @@ def scan_section(setup: Setup) -> ScanSection:
     return setup.scan or ScanSection()
 
 
-def _steps(span: tuple[float, float], step: float | None) -> Steps:
-    (start, end), step = span, step or _ANY_STEP
-    return Steps(start, math.copysign(step, end - start), math.floor(abs(end - start) / step + 1e-6) + 1)
-
-
 def plan_sources(setup: Setup, raster: ScanPath) -> Steps | None:
     """Where a pitch-catch scan fires from; None for any other scan."""
     scan, rig = scan_section(setup), rig_section(setup)
@@ -47,33 +42,46 @@ def plan_sources(setup: Setup, raster: ScanPath) -> Steps | None:
             )
         return None
     if raster.along != "x" or raster.lines.count > 1:
-        raise setup_error(setup, "scan.y", "must be one position: source and receiver move along x")
-    return _steps(scan.source, scan.source_step)
+        other = raster.across if raster.along == "x" else raster.along
+        raise setup_error(setup, f"scan.{other}", "must be one position: source and receiver move along x")
+    return TANK_AXES["source"].steps(*scan.source, scan.source_step or _ANY_STEP)
 
 
 def plan_raster(setup: Setup, here: Mapping[str, float]) -> ScanPath:
     """The raster that ``[scan]`` describes. An axis that it leaves out stays ``here``."""
     scan, fitted = scan_section(setup), rig_section(setup).axis_names()
-    if getattr(scan, scan.line_axis) is None and not rig_section(setup).array:
-        remedy = 'give the two ends of a line, like ["0 mm", "40 mm"]'
+    if scan.span(scan.line_axis) is None and not rig_section(setup).array:
+        unit = TANK_AXES[scan.line_axis].shown_unit
+        remedy = f'give the two ends of a line, like ["0 {unit}", "40 {unit}"]'
         raise setup_error(setup, f"scan.{scan.line_axis}", f"is missing; {remedy}")
-    for axis in (*"xyz", "source"):
-        if getattr(scan, axis) is not None and axis not in fitted:
+    for axis in TANK_AXES:
+        if scan.span(axis) is not None and axis not in fitted:
             raise setup_error(
                 setup, f"scan.{axis}", f"the rig has no {axis} axis; it has {', '.join(fitted) or 'none'}"
             )
+    for axis in scan.plane if rig_section(setup).array else ():
+        if axis not in FROM_ABOVE:
+            why = "an array's frames are joined over x and y only; scan this axis with a single probe"
+            raise setup_error(setup, f"scan.{axis}", f"must be one position, since {why}")
 
-    def steps(axis: str, step: float | None) -> Steps:
-        return _steps(getattr(scan, axis) or (here.get(axis, 0.0),) * 2, step)
-
-    along = scan.line_axis
+    spans = {axis: scan.span(axis) or (here.get(axis, 0.0),) * 2 for axis in MAP_ORDER}
+    steps = {
+        axis: TANK_AXES[axis].steps(*spans[axis], scan.step_of(axis) or _ANY_STEP) for axis in scan.plane
+    }
+    standing = {axis: first for axis, (first, _) in spans.items() if axis not in scan.plane}
+    points = steps.pop(scan.line_axis)
+    (lines,) = steps.values()
     try:
         return ScanPath(
-            points=steps(along, scan.step),
-            lines=steps("y" if along == "x" else "x", scan.line_step or scan.step),
-            along=along,
-            z=here.get("z", 0.0) if scan.z is None else scan.z,
+            points=points,
+            lines=lines,
+            along=scan.line_axis,
             serpentine=scan.pattern == "serpentine",
+            plane=scan.plane,
+            x=standing.get("x", 0.0),
+            y=standing.get("y", 0.0),
+            z=standing.get("z", 0.0),
+            theta=standing.get("theta") if "theta" in fitted else None,
         )
     except ValueError as error:
         raise setup_error(setup, "scan.step", str(error)) from error
@@ -83,38 +91,32 @@ def check_placed(rig: Rig) -> None:
     """An axis that ``[scan]`` leaves out stays where it is, which means nothing if homing will move it."""
     for controller in rig.scanner.controllers:
         for axis in controller.section.axes if controller.section.homing == "switches" else ():
-            if getattr(scan_section(rig.setup), axis) is None and not controller.homed:
-                remedy = (
-                    f'homing will move the {axis} axis, so give its place for the scan, like {axis} = "0 mm"'
-                )
+            if scan_section(rig.setup).span(axis) is None and not controller.homed:
+                example = f'{axis} = "0 {TANK_AXES[axis].shown_unit}"'
+                remedy = f"homing will move the {axis} axis, so give its place for the scan, like {example}"
                 raise setup_error(rig.setup, f"scan.{axis}", f"is missing; {remedy}")
 
 
 def check_path(rig: Rig, raster: ScanPath) -> None:
-    """Refuse a raster that leaves the limits, run-up included, or that the rig cannot follow."""
+    """Refuse a path that leaves the limits or meets the part, run-up included, or that the rig cannot follow.
+
+    The limits are a box, and every approach stays between the places that it joins, so the ends decide.
+    """
     setup, info = rig.setup, rig.scanner.info
     scan = scan_section(setup)
-    ends: dict[str, Any] = {
-        raster.along: raster.points.values[[0, -1]],
-        raster.across: raster.lines.values[[0, -1]],
-    }
-    for axis, values in {**ends, "z": [raster.z], "source": scan.source}.items():
-        if getattr(scan, axis) is None:
+    for axis in TANK_AXES:
+        if (given := scan.span(axis)) is None:
             continue
         try:
-            for value in values:
-                rig.scanner.check({axis: float(value)})
+            rig.scanner.check_range(axis, *(raster.extent(axis) if axis in raster.columns else given))
         except ScanError as error:
             raise setup_error(setup, f"scan.{axis}", str(error)) from error
-    for key, axis, steps in (
-        ("step", raster.along, raster.points),
-        ("line_step", raster.across, raster.lines),
-    ):
+    for axis, steps in raster.spans.items():
         if steps.count > 1 and abs(steps.step) < info[axis].resolution:
-            least = f"{info[axis].resolution * 1e3:g} mm"
-            raise setup_error(
-                setup, f"scan.{key}", f"is finer than the {axis} axis can move; at least {least}"
-            )
+            least = TANK_AXES[axis].in_words(info[axis].resolution, 6)
+            problem = f"is finer than the {axis} axis can move; at least {least}"
+            raise setup_error(setup, f"scan.{scan.step_key(axis)}", problem)
+    check_clearance(setup, raster, raster.extent("z")[1])
     plan_sweeps(rig, raster)
 
 
@@ -126,17 +128,30 @@ def move_time(distance: float, axis: AxisInfo, speed: float | None) -> float:
 
 def estimate_duration(rig: Rig, info: ScanInfo) -> float:
     """Roughly how many seconds the whole scan takes on real instruments."""
-    raster, axes, speed = info.raster, rig.scanner.info, scan_section(rig.setup).speed
+    raster, axes, speeds = info.raster, rig.scanner.info, scan_section(rig.setup).speeds
+
+    def moving(axis: str, distance: float) -> float:
+        return move_time(distance, axes[axis], speeds.get(axes[axis].unit))
+
     point = info.frames * (rig.front.seconds + _EXCHANGES * len(info.channels))
     if raster.points.count > 1:
-        point += move_time(raster.points.step, axes[raster.along], speed)
+        point += moving(raster.along, raster.points.step)
     line = raster.points.count * point
     if sweeps := plan_sweeps(rig, raster):
         line = sweeps.line_time()
     if not raster.serpentine and raster.points.count > 1:
-        line += move_time(raster.points.step * (raster.points.count - 1), axes[raster.along], speed)
+        line += moving(raster.along, _way_back(rig, raster))
     if raster.lines.count > 1:
-        line += move_time(raster.lines.step, axes[raster.across], speed)
+        line += moving(raster.across, raster.lines.step)
     if info.sources is not None:
-        return info.sources.count * (line + move_time(info.sources.step, axes["source"], speed))
+        return info.sources.count * (line + moving("source", info.sources.step))
     return line * raster.lines.count
+
+
+def _way_back(rig: Rig, raster: ScanPath) -> float:
+    """How far it is from the end of a one-way line to the start of the next."""
+    low, high = raster.extent(raster.along)
+    goes_round = raster.along == "theta" and raster.closes
+    if goes_round and len(rig.scanner.turns_within_limits(low, high)) >= raster.lines.count:
+        return math.tau - (high - low)
+    return high - low

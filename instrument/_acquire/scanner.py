@@ -1,16 +1,20 @@
-"""The axes of one or more controllers, as one scanner in the tank's x, y and z."""
+"""The axes of one or more controllers, as one scanner in the tank's coordinates."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from echotank.drivers import Axes, AxisInfo, reverse
 
 from .._scan.axes import TANK_AXES
+from .._scan.path import safe_approach
 from .._setup.rig import AxesSection
-from .._setup.units import format_quantity
 from .safety import Refused
 
+Speeds = Mapping[str, float]  # the limit for axes of each unit, "m" or "rad"; without one, top speed
+
 _SLACK = 1e-9
+_UNLIMITED = {"m": 100.0, "rad": 1e6}
 
 
 @dataclass
@@ -91,9 +95,21 @@ class Scanner:
         controller = self.controller_of(axis)
         known = controller.homed or controller.section.homing == "switches"
         bounds = [pair for pair in (self.limits.get(axis), known and self.info[axis].travel) if pair]
-        return max((low for low, _ in bounds), default=-100.0), min(
-            (high for _, high in bounds), default=100.0
-        )
+        far = _UNLIMITED[TANK_AXES[axis].unit]
+        return max((low for low, _ in bounds), default=-far), min((high for _, high in bounds), default=far)
+
+    def turns_within_limits(self, low: float, high: float) -> range:
+        """The numbers of whole turns that put the angles from ``low`` to ``high`` within the limits."""
+        least, most = self.allowed("theta")
+        first = math.ceil((least - _SLACK - low) / math.tau)
+        return range(first, math.floor((most + _SLACK - high) / math.tau) + 1)
+
+    def check_range(self, axis: str, first: float, last: float) -> None:
+        """Raise Refused unless ``axis`` may go from ``first`` to ``last``; for theta, in some turn."""
+        if axis == "theta" and axis in self.info and self.turns_within_limits(*sorted((first, last))):
+            return
+        for end in (first, last):
+            self.check({axis: end})
 
     def check(self, target: Mapping[str, float]) -> None:
         """Raise Refused if the scanner may not go to ``target``."""
@@ -102,39 +118,55 @@ class Scanner:
                 raise Refused(f"the rig has no {axis} axis; it has {', '.join(self.info)}")
             low, high = self.allowed(axis)
             if not low - _SLACK <= value <= high + _SLACK:
-                place, lowest, highest = (format_quantity(each, "m", 7) for each in (value, low, high))
+                place, lowest, highest = (TANK_AXES[axis].in_words(each) for each in (value, low, high))
                 raise Refused(f"{axis} = {place} is past the limits; allowed: {lowest} to {highest}")
 
-    def move_to(self, target: Mapping[str, float], speed: float | None = None) -> dict[str, float]:
-        """Move, and return the confirmed position of every axis."""
-        self.check(target)
-        if not self.homed:
-            raise Refused("the axes are not homed, so their position is unknown; home them first")
-        for controller, share in self._shares(target):
-            self._last.update(controller.in_tank(controller.driver.move_to(share, speed)))
+    def move_to(self, target: Mapping[str, float], speeds: Speeds) -> dict[str, float]:
+        """Move straight to ``target``, and return the confirmed position of every axis."""
+        self._check_move(target)
+        for controller, share, unit in self._shares(target):
+            self._last.update(controller.in_tank(controller.driver.move_to(share, speeds.get(unit))))
         return dict(self._last)
 
-    def travel_to(self, target: Mapping[str, float], speed: float | None = None) -> dict[str, float]:
-        """Like ``move_to``, but sideways at the higher of the two heights, clear of the part."""
-        self.check(target)
-        sideways = {axis: value for axis, value in target.items() if axis != "z"}
-        if "z" in target and target["z"] < self.position()["z"]:
-            self.move_to({"z": target["z"]}, speed)
-        self.move_to(sideways, speed)
-        return self.move_to(target, speed)
+    def travel_to(
+        self, target: Mapping[str, float], speeds: Speeds, *, deepest: float = math.inf
+    ) -> dict[str, float]:
+        """Like ``move_to``, but by the ``safe_approach``, all of which is checked before anything moves."""
+        self._check_move(target)
+        legs = safe_approach(target, self.position()["z"] if "z" in target else None, deepest)
+        for leg in legs:
+            self.check(leg)
+        for leg in legs:
+            self.move_to(leg, speeds)
+        return dict(self._last)
 
-    def jog(self, delta: Mapping[str, float], speed: float | None = None) -> dict[str, float]:
+    def go_to(self, target: Mapping[str, float], speeds: Speeds) -> dict[str, float]:
+        """Like ``travel_to``, but an endless turntable leaves out whole turns."""
+        self._check_move(target)
+        if "theta" in target and self.allowed("theta")[1] == _UNLIMITED["rad"]:
+            here = self.position()["theta"]
+            target = {**target, "theta": here + math.fmod(target["theta"] - here, math.tau)}
+        return self.travel_to(target, speeds)
+
+    def jog(self, delta: Mapping[str, float], speeds: Speeds) -> dict[str, float]:
         """Move by ``delta``. Before homing there are no coordinates, so no limit can be checked."""
         here = self.position()
         if self.homed or set(delta) - set(here):
-            return self.move_to({axis: here.get(axis, 0.0) + step for axis, step in delta.items()}, speed)
-        for controller, share in self._shares(delta):
-            controller.driver.move_by(share, speed)
+            return self.travel_to({axis: here.get(axis, 0.0) + step for axis, step in delta.items()}, speeds)
+        for leg in safe_approach(delta, 0.0):
+            for controller, share, unit in self._shares(leg):
+                controller.driver.move_by(share, speeds.get(unit))
         return self.position()
 
-    def _shares(self, values: Mapping[str, float]) -> Iterator[tuple[Controller, dict[str, float]]]:
-        for controller in self.controllers:
-            if share := {
-                name: values[axis] for axis, name in controller.section.axes.items() if axis in values
-            }:
-                yield controller, share
+    def _check_move(self, target: Mapping[str, float]) -> None:
+        self.check(target)
+        if not self.homed:
+            raise Refused("the axes are not homed, so their position is unknown; home them first")
+
+    def _shares(self, values: Mapping[str, float]) -> Iterator[tuple[Controller, dict[str, float], str]]:
+        """Each controller's part of a move. A driver takes one speed, so lengths and angles go apart."""
+        for unit in _UNLIMITED:
+            for controller in self.controllers:
+                axes = [axis for axis in controller.section.axes if TANK_AXES[axis].unit == unit]
+                if share := {controller.section.axes[axis]: values[axis] for axis in axes if axis in values}:
+                    yield controller, share, unit

@@ -1,20 +1,19 @@
 """Taking a line by stopping at every point: a line of a raster, a shot, or one frame of an array."""
 
 import time
-from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._scan.recording import Line, ScanInfo
+from .path_follower import PathFollower
 from .rig import Rig
-from .scan_plan import scan_section
 from .session import Session
 
 _PREVIEW_INTERVAL = 0.1
 
 
-def take_stepped_line(rig: Rig, info: ScanInfo, index: int, session: Session) -> Line:
+def take_stepped_line(rig: Rig, follower: PathFollower, info: ScanInfo, index: int, session: Session) -> Line:
     """Move, confirm the arrival, and only then record. Viewers get the line in pieces as it grows."""
     line = blank_line(info, index)
     positions = line.positions
@@ -23,9 +22,7 @@ def take_stepped_line(rig: Rig, info: ScanInfo, index: int, session: Session) ->
     shown_at = time.perf_counter()
     for stop in stops:
         session.checkpoint()
-        actual = _arrive(
-            rig, info, positions[stop], rig.scanner.info if stop == stops[0] else [info.raster.along]
-        )
+        actual = _arrive(follower, info, positions[stop], is_first=stop == stops[0])
         ascans = rig.front.acquire()
         for samples, taken in zip(line.channels, ascans, strict=True):
             samples[stop] = taken
@@ -51,9 +48,14 @@ def _piece(line: Line, points: slice) -> Line:
     return Line(line.index, line.samples[points], line.positions[points], others)
 
 
-def _arrive(rig: Rig, info: ScanInfo, places: NDArray[np.float64], axes: Iterable[str]) -> dict[str, float]:
-    """Move ``axes`` sideways to a stop's planned ``places``, and correct those to where they really are."""
-    target = {axis: float(places[0, info.columns.index(axis)]) for axis in axes if axis != "z"}
-    actual = rig.scanner.move_to(target, scan_section(rig.setup).speed)
-    places[:] = [actual.get(axis, planned) for axis, planned in zip(info.columns, places[0], strict=True)]
+def _arrive(
+    follower: PathFollower, info: ScanInfo, places: NDArray[np.float64], *, is_first: bool
+) -> dict[str, float]:
+    """Move to a stop's planned ``places``, and correct those to where they really are."""
+    planned = dict(zip(info.columns, places[0].tolist(), strict=True))
+    if is_first:
+        actual = follower.go_to({axis: value for axis, value in planned.items() if axis in info.layout.spans})
+    else:
+        actual = follower.step_to({info.raster.along: planned[info.raster.along]})
+    places[:] = [actual.get(axis, value) for axis, value in planned.items()]
     return actual

@@ -7,16 +7,17 @@ from dataclasses import dataclass
 from echotank import drivers
 
 from .._errors import ScanError, SetupError
+from .._scan.axes import TANK_AXES, Axis
 from .._scan.path import ScanPath
 from .._setup import setup_error
-from .._setup.job import ScanSection
-from .._setup.units import format_quantity
+from .._setup.scan_section import ScanSection
+from .clearance import check_clearance
 from .front_end import PulseEcho
 from .rig import Rig
 
 _HEADROOM = 0.9  # of the highest rate of position triggers, for ripple in the speed
 _SHARES = (1, 0.7, 0.5, 0.35, 0.25, 0.125)  # of the top speed, for a small memory or little room
-_SLACK = 0.5e-3  # metres of run-up at full speed, which take up backlash
+_SLACK = {"m": 0.5e-3, "rad": math.radians(0.5)}  # of run-up at full speed, which take up backlash
 _SETTLING = 0.02  # seconds of run-up at full speed
 _START = 0.15  # seconds allowed from arming to the start of motion
 _TIMING = 1.25e-3  # seconds within which a quick host can tie a firing to the motion
@@ -41,7 +42,7 @@ class Stretch:
 
 @dataclass(frozen=True, kw_only=True)
 class SweepPlan:
-    """Firings come every ``spacing`` metres, or where that is None, ``prf`` times a second."""
+    """Firings come every ``spacing``, or if that is None, ``prf`` times a second. Units are the axis's."""
 
     raster: ScanPath
     scan: ScanSection
@@ -53,6 +54,21 @@ class SweepPlan:
     speed: float
     prf: float
     spacing: float | None
+
+    @property
+    def along(self) -> Axis:
+        return TANK_AXES[self.raster.along]
+
+    @property
+    def given_speed(self) -> float | None:
+        """The speed that the set-up asks for."""
+        return self.scan.speeds.get(self.along.unit)
+
+    def reach(self) -> tuple[float, float]:
+        """The lowest and highest position of any sweep."""
+        stretches = [each for line in range(min(2, self.raster.lines.count)) for each in self.stretches(line)]
+        ends = [end for each in stretches for end in (each.start, each.end)]
+        return min(ends) - self.axis.resolution, max(ends) + self.axis.resolution
 
     @property
     def tolerance(self) -> float:
@@ -90,8 +106,10 @@ class SweepPlan:
         return sum(times) + backing_up * (len(times) - 1) if times else math.inf
 
     def describe(self) -> str:
-        how = f"every {_mm(self.spacing)}" if self.spacing else f"on time at {self.prf:g} Hz"
-        return f"sweeping at {_mm(self.speed)}/s, firing {how}"
+        how = (
+            f"every {self.along.in_words(self.spacing, 3)}" if self.spacing else f"on time at {self.prf:g} Hz"
+        )
+        return f"sweeping at {self.along.speed_in_words(self.speed)}, firing {how}"
 
     def _stretch(self, line: int, points: range) -> Stretch:
         steps, gap, speed = self.raster.points, self.gap, self.speed
@@ -100,7 +118,7 @@ class SweepPlan:
         way = math.copysign(1.0, steps.step) * (-1 if backwards else 1)
         length, spread = abs(steps.step) * (len(points) - 1), gap * (self.averages - 1) / 2
         ramp = 1.1 * speed**2 / (2 * self.axis.acceleration) + _SETTLING * speed
-        run_up = ramp + (_SLACK if self.scan.run_up is None else self.scan.run_up)
+        run_up = ramp + (_SLACK[self.axis.unit] if self.scan.run_up is None else self.scan.run_up)
         if self.spacing:  # half a gap from rest to the first pulse, and from the last one to rest
             lead = math.ceil(run_up / gap - 0.5)
             pulses = math.ceil(length / gap - 1e-6) + self.averages + 2 * lead
@@ -123,7 +141,8 @@ def plan_sweeps(rig: Rig, raster: ScanPath) -> SweepPlan | None:
     setup, scan = rig.setup, rig.setup.scan
     if scan is None or scan.mode == "stepped":
         return None
-    if not (rig.section.pulser and rig.section.digitizer) or scan.source or scan.step is None:
+    step = scan.step_of(raster.along)
+    if not (rig.section.pulser and rig.section.digitizer) or scan.source or step is None:
         raise _unable(rig, "only one probe that moves along a line can be swept")
     controller = rig.scanner.controller_of(raster.along)
     axes, name = controller.driver, controller.section.axes[raster.along]
@@ -137,10 +156,12 @@ def plan_sweeps(rig: Rig, raster: ScanPath) -> SweepPlan | None:
     if not isinstance(digitizer, drivers.Segmented) or (limits := digitizer.segment_limits()) is None:
         raise _unable(rig, f"the {rig.section.digitizer.model} has no segmented memory for this record")
     axis, averages = axes.info[name], rig.front.records[0].averages
-    if scan.speed and scan.speed > axis.max_speed * (1 + 1e-9):
-        raise setup_error(setup, "scan.speed", f"the {raster.along} axis manages {_mm(axis.max_speed)}/s")
+    speed = scan.speeds.get(axis.unit)
+    if speed and speed > axis.max_speed * (1 + 1e-9):
+        most = TANK_AXES[raster.along].speed_in_words(axis.max_speed)
+        raise _wrong_speed(rig, scan, f"the {raster.along} axis manages {most}")
     # Above the second of these, the ramps cost more time than the speed saves.
-    top = min(axis.max_speed, math.sqrt(raster.points.count * scan.step * axis.acceleration / 2))
+    top = min(axis.max_speed, math.sqrt(raster.points.count * step * axis.acceleration / 2))
     plan = SweepPlan(
         raster=raster,
         scan=scan,
@@ -149,11 +170,11 @@ def plan_sweeps(rig: Rig, raster: ScanPath) -> SweepPlan | None:
         averages=averages,
         channels=len(rig.channels),
         memory=limits.count,
-        speed=scan.speed or top,
+        speed=speed or top,
         prf=pulse_echo(rig).pulser_settings.prf,
         spacing=None,
     )
-    steps = math.floor(scan.step / averages / axis.resolution + 1e-6)
+    steps = math.floor(step / averages / axis.resolution + 1e-6)
     pulses = isinstance(axes, drivers.PositionTriggers) and name in axes.trigger_axes
     external_rate = pulser.external_rate if isinstance(pulser, drivers.ExternalTrigger) else None
     obstacles = {
@@ -169,17 +190,16 @@ def plan_sweeps(rig: Rig, raster: ScanPath) -> SweepPlan | None:
     plan = dataclasses.replace(plan, spacing=steps * axis.resolution)
     rate = _HEADROOM * min(plan.prf, external_rate or 0.0, limits.rate)
     _check_speed(rig, plan, plan.gap * rate, f"at most {rate:g} firings a second")
-    speeds = [scan.speed] if scan.speed else [min(top, plan.gap * rate) * share for share in _SHARES]
+    speeds = [speed] if speed else [min(top, plan.gap * rate) * share for share in _SHARES]
     return _quickest(rig, [dataclasses.replace(plan, speed=speed) for speed in speeds])
 
 
 def _timed(rig: Rig, plan: SweepPlan, limits: drivers.SegmentLimits) -> list[SweepPlan]:
     """Plans for each PRF up to the set one. A chosen speed gives a whole number of firings to each step."""
-    scan = plan.scan
     rates = [rate for rate in (*pulse_echo(rig).pulser.rates, plan.prf) if rate <= min(plan.prf, limits.rate)]
     if not rates:
         raise setup_error(rig.setup, "rig.pulser.prf", f"the digitizer follows at most {limits.rate:.0f} Hz")
-    if scan.speed:
+    if plan.given_speed:
         _check_speed(
             rig,
             plan,
@@ -187,7 +207,7 @@ def _timed(rig: Rig, plan: SweepPlan, limits: drivers.SegmentLimits) -> list[Swe
             f"a PRF of {max(rates):g} Hz",
         )
         fastest = {rate: abs(plan.raster.points.step) * rate / plan.averages * (1 + 1e-9) for rate in rates}
-        return [dataclasses.replace(plan, prf=rate) for rate in rates if scan.speed <= fastest[rate]]
+        return [dataclasses.replace(plan, prf=rate) for rate in rates if plan.given_speed <= fastest[rate]]
     length = plan.raster.points.count * abs(plan.raster.points.step)
     top = min(plan.speed, plan.tolerance / _TIMING, length / (_FIXES * plan.fix_interval))
     choices = {
@@ -203,27 +223,33 @@ def _timed(rig: Rig, plan: SweepPlan, limits: drivers.SegmentLimits) -> list[Swe
 
 def _check_speed(rig: Rig, plan: SweepPlan, fastest: float, why: str) -> None:
     """A speed that the set-up gives is refused, never lowered."""
-    if plan.scan.speed and plan.scan.speed > fastest * (1 + 1e-9):
-        need = f"{plan.averages} in each step of {_mm(abs(plan.raster.points.step))}"
-        message = f"with {why} and {need}, it can be {_mm(fastest)}/s at most"
-        raise setup_error(rig.setup, "scan.speed", message)
+    if plan.given_speed and plan.given_speed > fastest * (1 + 1e-9):
+        need = f"{plan.averages} in each step of {plan.along.in_words(abs(plan.raster.points.step), 3)}"
+        message = f"with {why} and {need}, it can be {plan.along.speed_in_words(fastest)} at most"
+        raise _wrong_speed(rig, plan.scan, message)
+
+
+def _wrong_speed(rig: Rig, scan: ScanSection, message: str) -> SetupError:
+    key = "theta_speed" if scan.line_axis == "theta" and scan.theta_speed else "speed"
+    return setup_error(rig.setup, f"scan.{key}", message)
 
 
 def _quickest(rig: Rig, plans: list[SweepPlan]) -> SweepPlan:
-    """The quickest of ``plans`` that the memory can hold, and whose run-up stays within the limits."""
+    """The quickest of ``plans`` that the memory can hold, and whose run-up is within the limits and clear."""
     why = f"the digitizer's {plans[0].memory} segments are too few for the run-up and one point"
     refusal, raster = _unable(rig, why), plans[0].raster
     for plan in sorted((plan for plan in plans if plan.stretches(0)), key=SweepPlan.line_time):
-        stretches = [each for line in range(min(2, raster.lines.count)) for each in plan.stretches(line)]
-        ends = [end for each in stretches for end in (each.start, each.end)]
+        low, high = plan.reach()
         try:
-            for end in (min(ends) - plan.axis.resolution, max(ends) + plan.axis.resolution):
-                rig.scanner.check({raster.along: end})
+            rig.scanner.check_range(raster.along, low, high)
+            if raster.along == "z":
+                check_clearance(rig.setup, raster, high)
+        except SetupError as error:
+            refusal = error
         except ScanError as error:
-            run_up = (
-                f"a run-up of {_mm(abs(stretches[0].start - raster.points.start))} to {_mm(plan.speed)}/s"
-            )
-            remedy = "shorten the lines" + ", or lower the speed" * bool(plan.scan.speed)
+            length = plan.along.in_words(abs(plan.stretches(0)[0].start - raster.points.start), 3)
+            run_up = f"a run-up of {length} to {plan.along.speed_in_words(plan.speed)}"
+            remedy = "shorten the lines, or lower the speed" if plan.given_speed else "shorten the lines"
             refusal = setup_error(rig.setup, f"scan.{raster.along}", f"with {run_up}, {error}; {remedy}")
         else:
             return plan
@@ -232,7 +258,3 @@ def _quickest(rig: Rig, plans: list[SweepPlan]) -> SweepPlan:
 
 def _unable(rig: Rig, why: str) -> SetupError:
     return setup_error(rig.setup, "scan.mode", f'this rig cannot scan continuously: {why}; use "stepped"')
-
-
-def _mm(metres: float) -> str:
-    return format_quantity(metres, "m", 3)

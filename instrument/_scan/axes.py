@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from .._setup.units import format_quantity
 
+_SAME_PLACE = 0.01  # of a step
+
 
 @dataclass(frozen=True)
 class Axis:
@@ -30,6 +32,16 @@ class Axis:
     def in_words(self, value: float, digits: int = 7) -> str:
         return format_quantity(value + 0.0, self.unit, digits)
 
+    def speed_in_words(self, speed: float, digits: int = 3) -> str:
+        return f"{self.in_words(speed, digits)}/s"
+
+    def steps(self, first: float, last: float, step: float) -> "Steps":
+        """Whole steps from ``first`` that never pass ``last``, and never come round to ``first`` again."""
+        count = math.floor(abs(last - first) / step + 1e-6) + 1
+        if self.period is not None:
+            count = min(count, math.ceil(self.period / step - _SAME_PLACE))
+        return Steps(first, math.copysign(step, last - first), count)
+
 
 # z points down, towards the part. theta turns the part, and source carries the sender of a pitch-catch scan.
 TANK_AXES = {
@@ -49,6 +61,16 @@ class Steps:
     @property
     def values(self) -> NDArray[np.float64]:
         return self.start + self.step * np.arange(self.count, dtype=np.float64)
+
+    @property
+    def last(self) -> float:
+        return self.start + self.step * (self.count - 1)
+
+    def go_round(self, axis: Axis) -> bool:
+        """Whether, on ``axis``, the first position is at most a step on from the last."""
+        if axis.period is None or self.count < 2:
+            return False
+        return self.count >= axis.period / abs(self.step) - _SAME_PLACE
 
     def nearest(self, position: float) -> int:
         """The number of the position that is nearest to ``position``."""

@@ -70,6 +70,34 @@ class ScanPath:
         """The axes of a map's columns and rows."""
         return TANK_AXES[self.plane[0]], TANK_AXES[self.plane[1]]
 
+    @property
+    def closes(self) -> bool:
+        """Whether theta goes right round, so that its first position is a neighbour of its last."""
+        return "theta" in self.plane and self.spans["theta"].go_round(TANK_AXES["theta"])
+
+    @property
+    def first_z(self) -> float:
+        """The height at which the scan starts, and at which a stated water path holds."""
+        return self.spans["z"].start if "z" in self.plane else self.z
+
+    def extent(self, axis: str) -> tuple[float, float]:
+        """The lowest and the highest position on one of the ``columns``."""
+        if axis not in self.plane:
+            return self.standing[axis], self.standing[axis]
+        steps = self.spans[axis]
+        return min(steps.start, steps.last), max(steps.start, steps.last)
+
+    def turns_towards(self, theta: float, here: float) -> int:
+        """The whole turns to add to the path's ``theta``, for a table that stands at ``here``.
+
+        A scan that goes right round takes the short way, so that it keeps turning. One of an arc stays on
+        that arc, since the rest of the turn may not be clear.
+        """
+        if not self.closes:
+            return round((here - sum(self.extent("theta")) / 2) / math.tau)
+        onward = self.spans["theta"].step / 4  # settles a tie
+        return round((here + onward - theta) / math.tau)
+
     def is_reversed(self, line: int) -> bool:
         """Whether the probe travels along ``line`` from its last point to its first."""
         return self.serpentine and line % 2 == 1
@@ -80,16 +108,35 @@ class ScanPath:
 
     def positions(self, line: int) -> NDArray[np.float64]:
         """The planned position of each point of ``line``: shape (points, columns)."""
-        places = {
-            **self.standing,
-            self.along: self.points.values,
-            self.across: self.lines.start + line * self.lines.step,
-        }
-        return np.column_stack([np.broadcast_to(places[name], self.points.count) for name in self.columns])
+        places = {**self.standing, self.across: self.lines.start + line * self.lines.step}
+        positions = np.empty((self.points.count, len(self.columns)))
+        for column, name in enumerate(self.columns):
+            positions[:, column] = self.points.values if name == self.along else places[name]
+        return positions
 
     def nearest(self, place: Mapping[str, float]) -> tuple[int, int]:
         """The numbers of the line and of the point that are nearest to ``place``."""
+        if "theta" in self.plane:
+            middle = sum(self.extent("theta")) / 2
+            place = {**place, "theta": middle + math.remainder(place["theta"] - middle, math.tau)}
         return self.lines.nearest(place[self.across]), self.points.nearest(place[self.along])
+
+
+def safe_approach(
+    target: Mapping[str, float], height: float | None, deepest: float = math.inf
+) -> list[dict[str, float]]:
+    """The moves that take the probe to ``target``: it rises, then moves sideways or turns, then descends.
+
+    ``height`` is its present z, which is needed only if ``target`` has one. Nothing moves sideways or turns
+    below ``deepest``.
+    """
+    level = {axis: value for axis, value in target.items() if axis != "z"}
+    if "z" not in target or height is None or not level:
+        return [dict(target)]
+    clear = min(height, target["z"], deepest)
+    rise = [{"z": clear}] if clear < height else []
+    descent = [{"z": target["z"]}] if target["z"] > clear else []
+    return [*rise, level, *descent]
 
 
 STATIONARY = ScanPath(points=Steps(0.0, 1e-3, 1), lines=Steps(0.0, 1e-3, 1))

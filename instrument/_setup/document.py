@@ -21,10 +21,11 @@ from .channels import ECHO, MOST_CHANNELS, ChannelSection, check_channels
 from .data import DataSection
 from .fields import STORED, Section, fold_key, unknown, wrong
 from .firing import FiringSection
-from .job import JobSection, PartSection, ScanSection
+from .job import JobSection, PartSection
 from .probe import ProbeSection
 from .processing import GateSection, ImagingSection, TimeGainSection
 from .rig import RigSection
+from .scan_section import ScanSection
 from .simulation import SimulationSection
 
 FORMAT_VERSION = 1

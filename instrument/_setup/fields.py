@@ -1,6 +1,6 @@
 """The building blocks of set-up sections: quantities with units, forgiving choices, strict keys."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import (
@@ -15,7 +15,7 @@ from pydantic_core import CoreSchema, PydanticCustomError, core_schema
 
 from echotank.imaging._model.spelling import near_names
 
-from .units import format_quantity, parse_quantity
+from .units import format_quantity, has_unit, parse_quantity
 
 T = TypeVar("T")
 STORED = "stored"  # marks the set-up of a recorded scan, which must open without its drivers and methods
@@ -48,7 +48,27 @@ class Unit:
         return core_schema.no_info_plain_validator_function(self.read, serialization=writer)
 
 
-def _pair(value: object) -> object:
+class Angular(float):
+    """The value of a key that takes the unit of its axis, where it was written for a turning one."""
+
+
+class LinearOrAngular(Unit):
+    """Marks a float in the unit of its axis. One with the ``angular`` unit is read as an ``Angular``."""
+
+    def __init__(self, linear: Unit, angular: Unit) -> None:
+        super().__init__(linear.unit, linear.low, linear.high)
+        self._angular = angular
+
+    def read(self, value: object) -> float | str:
+        return (
+            Angular(self._angular.read(value)) if has_unit(value, self._angular.unit) else super().read(value)
+        )
+
+    def write(self, value: float | str) -> str:
+        return self._angular.write(value) if isinstance(value, Angular) else super().write(value)
+
+
+def two_values(value: object) -> Sequence[object]:
     if not isinstance(value, list | tuple) or len(value) != 2:
         raise ValueError(f"must be a list of two values, [from, to], not {value!r}")
     return value
@@ -68,7 +88,9 @@ def _listed(value: object) -> object:
     return value if isinstance(value, list | tuple) else [value]
 
 
-Position = Annotated[float, Unit("m", -100, 100)]
+POSITION = Unit("m", -100, 100)
+TURN = Unit("rad", -1e6, 1e6)
+Position = Annotated[float, POSITION]
 Length = Annotated[float, Unit("m", 1e-6, 100)]
 Time = Annotated[float, Unit("s", -1, 1)]
 Duration = Annotated[float, Unit("s", 1e-9, 1)]
@@ -78,18 +100,35 @@ Decibels = Annotated[float, Unit("dB", -200, 200)]
 Angle = Annotated[float, Unit("rad", -1.5708, 1.5708)]
 
 Name = Annotated[str, AfterValidator(_name)]
-Pair = Annotated[tuple[T, T], BeforeValidator(_pair)]
+Pair = Annotated[tuple[T, T], BeforeValidator(two_values)]
 Choice = Annotated[T, BeforeValidator(_lower)]
 OneOrMore = Annotated[tuple[T, ...], BeforeValidator(_listed)]
-TankAxis = Choice[Literal["x", "y", "z", "source"]]
+TankAxis = Choice[Literal["x", "y", "z", "theta", "source"]]
 Sides = OneOrMore[Choice[Literal["top", "bottom", "left", "right"]]]
 
 
-def _span(value: object) -> object:
+def as_span(value: object) -> object:
     return value if isinstance(value, list | tuple) else [value, value]
 
 
-Span = Annotated[Pair[Position], BeforeValidator(_span)]
+Span = Annotated[Pair[Position], BeforeValidator(as_span)]
+
+
+def _in_units_of_axes(ranges: object) -> object:
+    for axis, ends in ranges.items() if isinstance(ranges, dict) else ():
+        unit = TURN if _lower(axis) == "theta" else POSITION
+        for number, end in enumerate(ends, 1) if isinstance(ends, list | tuple) else ():
+            try:
+                unit.read(end)
+            except ValueError as error:
+                raise wrong(f"{axis}[{number}]", str(error)) from error
+    return ranges
+
+
+AxisRanges = Annotated[
+    dict[TankAxis, Pair[Annotated[float, LinearOrAngular(POSITION, TURN)]]],
+    BeforeValidator(_in_units_of_axes),
+]
 
 
 def _angle_range(value: object) -> object:

@@ -1,10 +1,10 @@
-"""The tables that describe the work: job, probe, part and scan."""
+"""The tables that describe the work: job, probe and part."""
 
 import contextlib
 import datetime
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, StrictInt, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from echotank import imaging
 
@@ -16,7 +16,6 @@ from .fields import (
     Section,
     Sides,
     SoundSpeed,
-    Span,
     Unit,
     check_rising,
     wrong,
@@ -135,40 +134,4 @@ class PartSection(Section):
                 raise wrong(key, "is missing; only the last layer may leave it out")
             if layer.thickness == AUTO and number > 1:
                 raise wrong(key, "only the first layer, the water, may be auto; give a length")
-        return self
-
-
-class ScanSection(Section):
-    """Where to scan. ``x`` and ``y`` run from their first value to their second, or are one position."""
-
-    x: Span | None = None
-    y: Span | None = None
-    z: Position | None = None
-    step: Length | None = None
-    line_step: Length | None = None
-    along: Choice[Literal["x", "y"]] | None = None
-    pattern: Choice[Literal["serpentine", "one-way"]] = "serpentine"
-    speed: Annotated[float, Unit("m/s", 1e-6, 10)] | None = None
-    mode: Choice[Literal["stepped", "continuous"]] = "stepped"
-    trigger: Choice[Literal["auto", "position", "time"]] = "auto"
-    run_up: Annotated[float, Unit("m", 0, 1)] | None = None
-    tolerance: Length | None = None
-    frames: StrictInt = Field(default=1, ge=1)
-    source: Span | None = None
-    source_step: Length | None = None
-
-    @property
-    def line_axis(self) -> Literal["x", "y"]:
-        """The axis that each line runs along."""
-        moves_in_x = self.x is not None and self.x[0] != self.x[1]
-        return self.along or ("x" if moves_in_x or self.y is None or self.y[0] == self.y[1] else "y")
-
-    @model_validator(mode="after")
-    def _check_steps(self) -> Self:
-        for axis, step in (("x", "step"), ("y", "step"), ("source", "source_step")):
-            span = getattr(self, axis)
-            if span and span[0] != span[1] and getattr(self, step) is None:
-                raise wrong(
-                    step, f'is missing; give the distance between positions along {axis}, like "1 mm"'
-                )
         return self

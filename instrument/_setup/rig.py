@@ -20,13 +20,12 @@ from echotank import drivers
 
 from .fields import (
     STORED,
+    AxisRanges,
     Choice,
     Decibels,
     Duration,
     Frequency,
     OneOrMore,
-    Pair,
-    Position,
     Section,
     TankAxis,
     Time,
@@ -208,7 +207,7 @@ class RigSection(Section):
     pulser: PulserSection | None = None
     digitizer: DigitizerSection | None = None
     array: ArraySection | None = None
-    limits: dict[TankAxis, Pair[Position]] = Field(default_factory=dict)
+    limits: AxisRanges = Field(default_factory=dict)
 
     def connections(self) -> dict[str, Connection]:
         """Every instrument, by its key in the set-up file."""

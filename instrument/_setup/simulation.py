@@ -6,6 +6,7 @@ from pydantic import Field, StrictInt, model_validator
 
 from .fields import (
     Angle,
+    AxisRanges,
     Choice,
     Decibels,
     Length,
@@ -14,7 +15,6 @@ from .fields import (
     Section,
     Sides,
     SoundSpeed,
-    TankAxis,
     Unit,
     check_rising,
     wrong,
@@ -110,7 +110,7 @@ class SimulationSection(Section):
     faults: tuple[FaultSection, ...] = ()
     shapes: tuple[ShapeSection, ...] = ()
     free: Sides | None = None
-    travel: dict[TankAxis, Pair[Position]] = Field(default_factory=dict)
+    travel: AxisRanges = Field(default_factory=dict)
     turntable: Pair[Position] | None = None
     receiver: ReceiverSection | None = None
     hydrophone: HydrophoneSection | None = None

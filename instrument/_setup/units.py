@@ -142,6 +142,12 @@ def parse_if_quantity(value: object) -> object:
     return value
 
 
+def has_unit(value: object, unit: str) -> bool:
+    """Whether ``value`` is a quantity that can be given in ``unit``."""
+    match = _QUANTITY.fullmatch(_normalise(value)) if isinstance(value, str) else None
+    return match is not None and _symbol(match["unit"] or "", unit) is not None
+
+
 def size_of(spelling: str, unit: str) -> float | None:
     """How many of ``unit`` make one ``spelling``, like 0.001 for "mm" in "m". None if it does not fit."""
     symbol = _symbol(_normalise(spelling), unit)

@@ -1,15 +1,14 @@
 """Through-transmission on the virtual tank, against the closed form of one crossing."""
 
 import threading
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy.signal import hilbert
 
-from echotank.instrument import RunOptions, ScanStopped, load_setup, open_scan, replay, resume, subscribe
-from support import wire
+from echotank.instrument import ScanStopped, load_setup, open_scan, replay, resume
+from support.following import followed
 from support.lines import findings
 from support.tank import acquire
 
@@ -26,23 +25,6 @@ def arrivals(info, lines, name, until=1.0):
     envelope[..., channel.timebase.times > until] = 0
     weights = np.maximum(envelope - envelope.max(axis=-1, keepdims=True) / 2, 0)
     return (weights * channel.timebase.times).sum(axis=-1) / weights.sum(axis=-1), envelope.max(axis=-1)
-
-
-def followed(run, *arguments):
-    """The description and the lines that a subscriber gets of ``run``."""
-    events, joined = [], threading.Event()
-
-    def on_event(event):
-        events.append(event)
-        assert event["event"] != "start" or joined.wait(60)
-
-    with ThreadPoolExecutor(1) as pool:
-        job = pool.submit(run, *arguments, options=RunOptions(imaging=False, on_event=on_event))
-        with subscribe(wire.until(lambda: events)[0]["address"], timeout=60) as live:
-            joined.set()
-            lines = list(live)
-        job.result()
-    return live.info, lines
 
 
 @pytest.mark.parametrize("model", ["infiniivision", "tektronix"])
