@@ -123,6 +123,9 @@ def convert(
     if overrides:
         raise SetupError(f"{path}: is focused already; imaging flags and a set-up go to `echotank image`")
     with image_in_force(image, warn) as saved, _writing(out, image, overwrite) as scratch:
+        if suffix in _VOLUMES and not saved.has_volume:
+            why = saved.parameters["unfocused"]
+            raise FileError(f"{image}: has no volume, since {why}; its maps go to {', '.join(_MAPS)}")
         for remark in saved.parameters.get("warnings", ()):
             warn(f"{out.name} has no place for this warning of the image: {remark}")
         if suffix in _VOLUMES:

@@ -6,9 +6,10 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
+from .._errors import FileError
+from .._pictures.map_values import Map, MapSet, axis_label
 from .._scan.depths import depth_origin
 from .._storage.image_file import SavedImage
-from .maps import Map
 
 _LENGTHS = ("x", "y", "z", "size_x", "size_y", "size_z")
 # A spreadsheet in another locale splits cells at semicolons or tabs, even inside our quotes.
@@ -25,11 +26,13 @@ def as_cell(text: str) -> str:
 
 def write_map(path: Path, chosen: Map) -> None:
     """The first row and column hold positions. A cell with no value is empty."""
-    (down, rows), (across, columns) = chosen.axes.items()
+    down, across = map(axis_label, chosen.axes)
+    rows, columns = chosen.axes.values()
     if chosen.scale is not None:
-        down, rows = "depth", 1e3 * chosen.scale.depth_at_z(rows / 1e3)
+        down, rows = "depth (mm)", 1e3 * chosen.scale.depth_at_z(rows / 1e3)
     gate = "" if chosen.gate is None else f" in gate {chosen.gate}"
-    corner = as_cell(f"{chosen.label}{gate}: {down} (mm) down and {across} (mm) across")
+    channel = "" if chosen.channel is None else f" on channel {chosen.channel}"
+    corner = as_cell(f"{chosen.label}{gate}{channel}: {down} down and {across} across")
     body = (
         [_position(place), *map(_number, row.tolist())]
         for place, row in zip(rows, chosen.values, strict=True)
@@ -38,12 +41,17 @@ def write_map(path: Path, chosen: Map) -> None:
 
 
 def write_indications(path: Path, saved: SavedImage) -> None:
-    depths = dict(zip(saved.gates, saved.parameters.get("gate_depths", ()), strict=False))
+    if not saved.has_volume:  # an empty table would pass for a sound part
+        raise FileError(
+            f"{saved.path}: no indications were looked for, since {saved.parameters['unfocused']}"
+        )
+    ranges = zip(saved.gates, saved.parameters.get("gate_depths", ()), strict=False)
+    depths = {name: pair for name, pair in ranges if pair is not None}
     strongest = max((found.peak for found in saved.indications), default=0.0)
     titles = [
         "number",
         *(f"{name} (mm)" for name in _LENGTHS),
-        f"peak ({saved.info.coding.unit})",
+        f"peak ({MapSet.of(saved).imaged.coding.unit})",
         "peak (dB)",
         "gate",
         "depth (mm)",

@@ -1,100 +1,127 @@
 """Drawing C-scans and sections, and the picture that every run leaves: raw beside focused."""
 
-import warnings
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.backend_bases import RendererBase
-from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
-from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from echotank import imaging
 
-from .._scan.depths import Parameters, depth_range, depth_scale
+from .._scan.depths import Parameters, depth_scale
 from .._scan.recording import Recording
 from .._storage.image_file import SavedImage
 from .._system.files import replacing
+from . import panels
+from .map_values import Map, MapSet
 from .naming import DPI, WIDTH, stamp
+from .panels import LEGEND, MOST_PIXELS, edges, one_line, show, shrunk
 
-LEGEND = "grey: not scanned; white: no echo; red: saturated"
-MOST_PIXELS = 400  # along each side of a panel
-_MOST_GATES = 4
+_MOST_GATES, _MOST_FEATURES = 4, 4
 _RANGE_DB, _WAVE_RANGE_DB = 50, 30  # the wave equation leaves a higher floor of artefacts
 _SLAB = 2**21  # values read at a time
-_COLOURS = colormaps["viridis"].with_extremes(bad="0.82")
-# Where pixels are merged, the later of these flags wins.
-_MARKS = {
-    imaging.Flag.UNSCANNED: "none",
-    imaging.Flag.NO_ECHO: "white",
-    imaging.Flag.OK: "none",
-    imaging.Flag.SATURATED: "#e61a1a",
-}
 
 
-class _Peaks(AxesImage):
-    """Merges pixels by their largest value where there is too little room, and so drops none."""
+class _Row(NamedTuple):
+    """``draw`` fills ``count`` panels side by side. ``height`` is in inches."""
 
-    def __init__(self, axes: Axes, values: NDArray[Any], extent: Any, colours: Any, levels: Any) -> None:
-        super().__init__(axes, cmap=colours, interpolation="nearest", origin="lower")
-        self._values = _shrunk(values, (MOST_PIXELS, MOST_PIXELS))
-        self.set_data(self._values)
-        self.set_clim(*levels)
-        self.set_extent(extent)
-        self.set_clip_path(axes.patch)
-        axes.add_image(self)
-
-    def draw(self, renderer: RendererBase) -> None:
-        width, height = np.maximum(np.abs(self.get_window_extent().size) - 2, 1).astype(int)
-        self.set_data(_shrunk(self._values, (height, width)))
-        super().draw(renderer)
+    height: float
+    count: int
+    draw: Callable[[Sequence[Axes]], None]
 
 
 def write_picture(path: Path, saved: SavedImage, source: Recording) -> None:
-    """C-scans of each gate for a raster, and B-scans for a single line."""
-    figure, method = Figure(figsize=(WIDTH, 6), layout="constrained", dpi=DPI), saved.parameters["method"]
-    if has_area(saved.image) and saved.gates:
-        _draw_gates(figure, saved)
-    else:
-        raw, focused = figure.subplots(1, 2)
-        interface = saved.extra("interface") if method == "rio" else None
-        draw_focused_line(focused, saved.image, source, saved.parameters, interface)
-        draw_raw_line(raw, saved.image, source)
-        raw.set_xlim(focused.get_xlim())
+    """C-scans of each gate for a raster, and B-scans for a single line; then the maps that are not focused."""
+    maps = MapSet.of(saved)
+    gates = maps.names[:_MOST_GATES]
+    features = list(maps.features)[:_MOST_FEATURES]
+    focused = [gate for gate in gates if maps.is_focused(gate)]
+    rows = []
+    if focused and has_area(saved.image):
+        height = 1 + 4.4 * panels.panel_shape(maps.shown_axes)
+        rows += [_Row(height, 2, functools.partial(_draw_gate, saved, maps, gate)) for gate in focused]
+    elif saved.has_volume and not (has_area(saved.image) and (gates or features)):
+        rows.append(_Row(5.4, 2, functools.partial(_draw_line, saved, imaged_part(source, maps))))
+    others = [each for gate in gates if gate not in focused for each in maps.raw_maps(gate)]
+    rows += _map_rows([*others, *map(maps.feature_map, features)], large=not rows)
+    if not rows:
+        rows.append(_Row(1, 1, _draw_nothing))
+    figure = Figure(figsize=(WIDTH, 0.6 + sum(row.height for row in rows)), layout="constrained", dpi=DPI)
+    grid = figure.add_gridspec(len(rows), 2, height_ratios=[row.height for row in rows])
+    for number, row in enumerate(rows):
+        cells = [grid[number, :]] if row.count == 1 else [grid[number, 0], grid[number, 1]]
+        row.draw([figure.add_subplot(cell) for cell in cells])
     title = saved.info.setup.job.title or Path(saved.parameters["source"] or "scan").name
-    figure.suptitle(" ".join(title.split())[:100], parse_math=False)
-    with replacing(path) as scratch, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # a title in a script that the font lacks
+    figure.suptitle(one_line(title, 100), parse_math=False)
+    if footnote := _footnote(maps):
+        figure.supxlabel(footnote, fontsize=9)
+    with replacing(path) as scratch, panels.any_script():
         figure.savefig(scratch, format="png", metadata=stamp(saved.path))
 
 
-def _draw_gates(figure: Figure, saved: SavedImage) -> None:
-    gates = saved.gates[:_MOST_GATES]
-    figure.set_size_inches(WIDTH, 0.6 + len(gates) * (1 + 4.4 * panel_shape(saved.image)))
-    grid = figure.subplots(len(gates), 2, squeeze=False)
-    for pair, gate, depths in zip(grid, gates, saved.parameters["gate_depths"], strict=False):
-        maps = {kind: saved.map(gate, kind) for kind in ("amplitude", "focused", "flags")}
-        where = f": gate \u201c{gate}\u201d, depth {depth_range(saved.parameters, depths)}"
-        draw_cscans(pair, saved.image, maps, saved.parameters["method"], saved.info.coding.unit, where)
-    gain = "; with time gain" if saved.parameters.get("time_gain") else ""
-    figure.supxlabel(LEGEND + gain, fontsize=9)
+def imaged_part(source: Recording, maps: MapSet) -> Recording:
+    """The channel of ``source`` that was focused, whatever the image's set-up calls it."""
+    return source.channel(source.info.channels[maps.info.channel_number(maps.imaged.name)].name)
+
+
+def _map_rows(shown: Sequence[Map], *, large: bool) -> list[_Row]:
+    """Two to a row, unless they are to be ``large``, and are few and wide enough for that."""
+    if not shown:
+        return []
+    shape = panels.panel_shape(shown[0].axes)
+    count = 1 if large and len(shown) <= 4 and shape < 0.6 else 2
+    height = 1 + (8 if count == 1 else 4.4) * shape
+    groups = [shown[first : first + count] for first in range(0, len(shown), count)]
+    return [_Row(height, count, functools.partial(_draw_maps, group)) for group in groups]
+
+
+def _draw_maps(shown: Sequence[Map], row: Sequence[Axes]) -> None:
+    for axes, each in zip(row, shown, strict=False):
+        panels.draw_map(axes, each, each.unit)
+        title = ": ".join(filter(None, [f"{each.kind} {each.remark}".strip(), each.origin]))
+        axes.set_title(one_line(title), parse_math=False, fontsize=10)
+    for axes in row[len(shown) :]:
+        axes.set_axis_off()
+
+
+def _draw_nothing(row: Sequence[Axes]) -> None:
+    row[0].set_axis_off()
+    row[0].text(0.5, 0.5, "Nothing is focused, and there are no gates.", ha="center")
+
+
+def _draw_line(saved: SavedImage, source: Recording, pair: Sequence[Axes]) -> None:
+    raw, focused = pair
+    interface = saved.extra("interface") if saved.parameters["method"] == "rio" else None
+    draw_focused_line(focused, saved.image, source, saved.parameters, interface)
+    draw_raw_line(raw, saved.image, source)
+    raw.set_xlim(focused.get_xlim())
+
+
+def _draw_gate(saved: SavedImage, maps: MapSet, gate: str, pair: Sequence[Axes]) -> None:
+    values = {kind: saved.map(gate, kind) for kind in ("amplitude", "focused", "flags")}
+    where = f": gate \u201c{gate}\u201d, depth {maps.depth_range(gate)}"
+    draw_cscans(pair, saved.image, values, saved.parameters["method"], maps.unit(gate, "focused"), where)
+
+
+def _footnote(maps: MapSet) -> str:
+    parts = []
+    if maps.gates and min(maps.shape) > 1:
+        parts.append(LEGEND)
+        if maps.parameters.get("time_gain"):
+            parts.append("with time gain")
+    if len(maps.gates) > _MOST_GATES or len(maps.features) > _MOST_FEATURES:
+        parts.append("the report shows more maps")
+    return "; ".join(parts)
 
 
 def has_area(image: imaging.Image) -> bool:
     """Whether the image is a volume, and not one slice."""
     return image.y is not None and image.x.size > 1
-
-
-def panel_shape(image: imaging.Image) -> float:
-    """The height, over the width, that suits a C-scan of the volume."""
-    assert image.y is not None
-    return float(np.clip(np.ptp(_edges(image.y)) / np.ptp(_edges(image.x)), 0.3, 1))
 
 
 def line_axis(image: imaging.Image) -> tuple[str, NDArray[np.float64]]:
@@ -112,17 +139,15 @@ def draw_cscans(
 ) -> None:
     """One gate's ``maps`` (y, x): amplitude, marked by its flags, beside focused."""
     assert image.y is not None
-    extent = (*_edges(image.x * 1e3), *_edges(image.y * 1e3))
-    aspect: Any = "equal" if 1 / 8 < (extent[3] - extent[2]) / (extent[1] - extent[0]) < 8 else "auto"
+    positions = {"y": image.y * 1e3, "x": image.x * 1e3}
+    extent = panels.extent_of(positions)
     raw, focused = maps["amplitude"], maps["focused"]
     for axes, values, name in zip(pair, (raw, focused), ("Raw", f"Focused ({method})"), strict=True):
-        _show(axes, values, extent, (0, imaging.color_levels(values)[1]), f"amplitude ({unit})", aspect)
-        axes.set(xlabel="x (mm)", ylabel="y (mm)")
+        levels = (0, imaging.color_levels(values)[1])
+        show(axes, values, extent, levels, f"amplitude ({unit})", panels.aspect_of(positions))
+        panels.label_axes(axes, positions)
         axes.set_title(name + where, parse_math=False, fontsize=10)
-    marks = np.select(
-        [maps["flags"] == flag for flag in _MARKS], list(np.arange(len(_MARKS), dtype=np.uint8))
-    )
-    _Peaks(pair[0], marks, extent, ListedColormap(list(_MARKS.values())), (0, len(_MARKS) - 1))
+    panels.mark_flags(pair[0], maps["flags"], extent)
 
 
 def draw_raw_line(axes: Axes, image: imaging.Image, source: Recording) -> None:
@@ -186,30 +211,8 @@ def draw_section(
     for first in range(0, across.size, step):
         slab = np.reshape(read(slice(first, min(first + step, across.size))), (-1, down.size))
         pixels = np.arange(first, first + len(slab)) * len(envelope) // across.size
-        np.fmax.at(envelope, pixels, _shrunk(slab, (len(slab), MOST_PIXELS)))
+        np.fmax.at(envelope, pixels, shrunk(slab, (len(slab), MOST_PIXELS)))
     top = max(peak or imaging.color_levels(envelope)[1], 1e-30)
     decibels = 20 * np.log10(np.maximum(envelope.T / top, 1e-6))
-    _show(axes, decibels, (*_edges(across), *_edges(down)), (-span, 0), "dB from the peak", "auto")
+    show(axes, decibels, (*edges(across), *edges(down)), (-span, 0), "dB from the peak", "auto")
     axes.invert_yaxis()
-
-
-def _show(
-    axes: Axes, values: NDArray[Any], extent: Any, levels: tuple[float, float], label: str, aspect: Any
-) -> None:
-    shown = _Peaks(axes, values, extent, _COLOURS, levels)
-    axes.set_aspect(aspect)
-    axes.set_autoscale_on(False)
-    axes.figure.colorbar(shown, ax=axes, label=label, shrink=0.85)
-
-
-def _shrunk(values: NDArray[Any], shape: tuple[int, int]) -> NDArray[Any]:
-    """At most of that ``shape``, with the largest value of each block, so that a one-pixel flaw shows."""
-    for axis, (size, most) in enumerate(zip(values.shape, shape, strict=True)):
-        if size > most:
-            values = np.fmax.reduceat(values, np.arange(most) * size // most, axis)
-    return values
-
-
-def _edges(centres: NDArray[np.float64]) -> tuple[float, float]:
-    half = (centres[1] - centres[0]) / 2 if centres.size > 1 else 0.5
-    return float(centres[0] - half), float(centres[-1] + half)

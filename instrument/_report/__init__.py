@@ -19,9 +19,31 @@ _MARK = b'<meta name="generator" content="echotank'
 
 
 def report(folder: str | os.PathLike[str], *, out: str | os.PathLike[str] | None = None) -> Path:
-    """Write the report on a scan's or a replay's ``folder`` to ``out``, by default report.html in it.
+    """Write one HTML page about a scan: its job, maps, indications, log and settings.
 
-    Returns the page's path. An earlier report is replaced; nothing else in the folder changes.
+    Lengths on the page are in millimetres, angles in degrees and times in microseconds. An earlier report is
+    replaced; nothing else in the folder changes.
+
+    Args:
+        folder: The folder of a scan or a replay. If its image is missing or old, the scan is imaged first.
+        out: The page's file, ending in .html; by default report.html in ``folder``.
+
+    Returns:
+        The page's path.
+
+    Raises:
+        FileError: ``folder`` holds no scan or image, or ``out`` is another kind of file or cannot be written.
+
+    Example:
+        >>> import os
+        >>> import numpy as np
+        >>> from echotank.instrument import export, report
+        >>> np.save("traces.npy", np.zeros((20, 512), np.int16))
+        >>> data = {"axes": ["x", "time"], "rate": "50 MHz", "x_step": "1 mm"}
+        >>> os.mkdir("block-7")
+        >>> export("traces.npy", "block-7/scan.h5", changes={"data": data})
+        >>> report("block-7").name
+        'report.html'
     """
     folder = Path(folder)
     path = folder / REPORT_NAME if out is None else Path(out)

@@ -1,5 +1,6 @@
 """What a folder holds, brought up to date in a scratch folder without changing it."""
 
+import functools
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
@@ -12,6 +13,7 @@ from echotank.imaging import Indication
 
 from .._errors import EchotankError, FileError
 from .._formats import Override, open_scan
+from .._pictures.map_values import MapSet
 from .._processing.canvas import Canvas
 from .._processing.current_image import apply_kept_gates, scan_behind
 from .._processing.imager import Imager
@@ -19,7 +21,7 @@ from .._processing.offline import make_imager, open_with
 from .._scan.recording import MissingRecording, Recording, ScanInfo
 from .._setup import tables_of
 from .._storage.folder import GATES_NAME, IMAGE_NAME, live_address
-from .._storage.image_file import SavedImage
+from .._storage.image_file import MAP_KINDS, SavedImage
 from .._storage.scan_file import SCAN_NAME
 
 
@@ -43,6 +45,24 @@ class Subject:
     def info(self) -> ScanInfo:
         """With the overrides that imaging was given."""
         return (self.imager or self.scan).info
+
+    @functools.cached_property
+    def maps(self) -> MapSet | None:
+        if self.imager is None:
+            return None
+        canvas = self.imager.canvas
+        gates = [gate.name for gate in canvas.gates]
+        features = {each.name: each for each in canvas.features}
+        return MapSet(
+            info=self.imager.info,
+            parameters=self.imager.parameters(),
+            axes=canvas.axes,
+            gates=canvas.gates,
+            depths=canvas.depths,
+            features=features,
+            read=lambda gate, kind: canvas.maps[gates.index(gate), MAP_KINDS.index(kind)],
+            read_feature=lambda name: canvas.feature_maps[list(features).index(name)],
+        )
 
     @property
     def has_scan(self) -> bool:
@@ -69,7 +89,8 @@ def open_subject(folder: Path, scratch: Path) -> Iterator[Subject]:
             try:
                 source = stack.enter_context(open_with(folder / SCAN_NAME, overrides))
                 _image(subject, source, None, canvas, folder)
-                subject.remarks[-1] += " The scan was focused for this report."
+                done = "focused" if canvas.has_volume else "mapped"
+                subject.remarks[-1] += f" The scan was {done} for this report."
             except EchotankError as error:
                 subject.remarks.append(f"There are no pictures, because the scan cannot be focused: {error}")
         yield subject
@@ -111,7 +132,9 @@ def _image(
     if saved is None:
         imager.finish()
         subject.lines = imager.imaged  # a running scan has gone on meanwhile
-    if saved is None or canvas.strokes:
+    if not canvas.has_volume:
+        subject.indications = []
+    elif saved is None or canvas.strokes:
         subject.indications, subject.interface = imager.indications(), canvas.extras.get("interface")
     else:
         subject.indications = saved.indications

@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,12 +12,14 @@ from matplotlib.figure import Figure
 from echotank.imaging import DepthScale, Image, Indication
 
 from .._pictures import drawing as picture
+from .._pictures import panels
+from .._pictures.map_values import Map, MapSet
 from .._processing.imager import Imager
-from .._scan.depths import Parameters, depth_origin, depth_range, depth_scale, scale_through
-from .._storage.image_file import MAP_KINDS
+from .._scan.depths import Parameters, depth_origin, depth_scale, scale_through
 from .contents import Subject
 
 _WIDTH, _DPI = 9.0, 140  # inches; it prints at about 7
+_TALLEST = 5.6  # inches, so that two print on a page
 _MOST_SECTIONS, _MOST_MARKS = 6, 30
 _SECTION_DB = 30
 
@@ -32,27 +34,49 @@ class Picture:
 
 def figures(subject: Subject) -> dict[str, list[Picture]]:
     """The pictures, by the heading they go under."""
-    imager, found = subject.imager, list(enumerate(subject.indications, 1))
-    if imager is None:
+    imager, maps = subject.imager, subject.maps
+    if imager is None or maps is None:
         return {}
-    if not picture.has_area(imager.canvas.image):
-        return {"Sections": list(_slices(subject, imager, found))}
-    sections = _sections(imager.canvas.image, imager.parameters(), found)
-    return {"C-scans": list(_cscans(imager, found)), "Sections": list(sections)}
+    found = list(enumerate(subject.indications, 1))
+    groups: dict[str, Iterable[Picture]] = {}
+    if imager.canvas.has_volume and picture.has_area(imager.canvas.image):
+        groups["C-scans"] = _cscans(imager.canvas.image, maps, found)
+        groups["Sections"] = _sections(imager.canvas.image, maps.parameters, found)
+    elif imager.canvas.has_volume:
+        groups["Sections"] = _slices(subject, imager, maps, found)
+    unfocused = [gate for gate in maps.names if not maps.is_focused(gate)]
+    groups["Maps"] = (_map(each) for gate in unfocused for each in maps.raw_maps(gate))
+    groups["Plug-in maps"] = (_map(maps.feature_map(name)) for name in maps.features)
+    drawn = {heading: list(pictures) for heading, pictures in groups.items()}
+    return {heading: pictures for heading, pictures in drawn.items() if pictures}
 
 
-def _cscans(imager: Imager, found: Numbered) -> Iterator[Picture]:
-    canvas, used = imager.canvas, imager.parameters()
-    for gate, (top, bottom), maps in zip(canvas.gates, canvas.depths, canvas.maps, strict=True):
-        figure = _figure(0.8 + 3.1 * picture.panel_shape(canvas.image))
+def _map(shown: Map) -> Picture:
+    figure = _figure(min(0.8 + 7 * panels.panel_shape(shown.axes), _TALLEST))
+    panels.draw_map(figure.subplots(), shown, shown.unit if shown.gate is None else shown.label)
+    caption = ", ".join(filter(None, [shown.label, shown.origin]))
+    if not shown.is_line:
+        caption += " (grey: no value)" if shown.flags is None else f" ({panels.LEGEND})"
+    return _picture(figure, f"{caption if shown.gate is None else caption[0].upper() + caption[1:]}.")
+
+
+def _cscans(image: Image, maps: MapSet, found: Numbered) -> Iterator[Picture]:
+    used = maps.parameters
+    for gate, depths in zip(maps.names, maps.depths, strict=True):
+        if depths is None:
+            continue
+        top, bottom = depths
+        figure = _figure(0.8 + 3.1 * panels.panel_shape(maps.shown_axes))
         pair = figure.subplots(1, 2)
-        named = dict(zip(MAP_KINDS, maps, strict=True))
-        picture.draw_cscans(pair, canvas.image, named, used["method"], imager.info.coding.unit)
+        named = {kind: maps.values(gate, kind) for kind in ("amplitude", "focused", "flags")}
+        picture.draw_cscans(pair, image, named, used["method"], maps.unit(gate, "focused"))
         _mark(pair[1], [(number, each) for number, each in found if top <= each.z <= bottom], "x", "y")
-        where = f"Gate \u201c{gate.name}\u201d, {depth_range(used, (top, bottom))} {depth_origin(used)}"
+        where = f"Gate \u201c{gate}\u201d, {maps.depth_range(gate)} {depth_origin(used)}"
+        if len(maps.info.channels) > 1:
+            where += f", on channel \u201c{maps.channel_of(gate).name}\u201d"
         if used.get("time_gain"):
             where += ", with time gain"
-        yield _picture(figure, f"{where} ({picture.LEGEND}).")
+        yield _picture(figure, f"{where} ({panels.LEGEND}).")
 
 
 def _sections(image: Image, used: Parameters, found: Numbered) -> Iterator[Picture]:
@@ -82,8 +106,8 @@ def _crossing(
     place = {"y": int(np.abs(image.y - y).argmin()), "x": int(np.abs(image.x - x).argmin())}
     for axes, along, other in zip(figure.subplots(1, 2), "xy", "yx", strict=True):
         positions = getattr(image, along)
-        first = max(min(place[along] - picture.MOST_PIXELS // 2, positions.size - picture.MOST_PIXELS), 0)
-        window = slice(first, first + picture.MOST_PIXELS)
+        first = max(min(place[along] - panels.MOST_PIXELS // 2, positions.size - panels.MOST_PIXELS), 0)
+        window = slice(first, first + panels.MOST_PIXELS)
         section = image.envelope[tuple(window if axis == along else place[axis] for axis in "yx")]
         levels = {"span": _SECTION_DB, "peak": peak} if peak else {}
         picture.draw_section(axes, section.__getitem__, positions[window] * 1e3, image.z * 1e3, **levels)
@@ -94,7 +118,7 @@ def _crossing(
     return figure
 
 
-def _slices(subject: Subject, imager: Imager, found: Numbered) -> Iterator[Picture]:
+def _slices(subject: Subject, imager: Imager, maps: MapSet, found: Numbered) -> Iterator[Picture]:
     image, used, figure = imager.canvas.image, imager.parameters(), _figure(4.2)
     focused = figure.subplots()
     picture.draw_focused_line(focused, image, subject.scan, used, subject.interface)
@@ -103,7 +127,7 @@ def _slices(subject: Subject, imager: Imager, found: Numbered) -> Iterator[Pictu
     yield _picture(figure, f"The focused image{condition}.")
     if subject.has_scan:
         figure = _figure(3.4)
-        picture.draw_raw_line(figure.subplots(), image, imager.source)
+        picture.draw_raw_line(figure.subplots(), image, picture.imaged_part(imager.source, maps))
         last = "last " * (imager.source.lines_stored > 1) + subject.info.layout.line_name
         yield _picture(figure, f"The envelope of the {last} as recorded.")
 
@@ -133,5 +157,6 @@ def _figure(height: float) -> Figure:
 
 def _picture(figure: Figure, caption: str) -> Picture:
     data = io.BytesIO()
-    figure.savefig(data, format="png")
+    with panels.any_script():
+        figure.savefig(data, format="png")
     return Picture(caption, base64.b64encode(data.getvalue()).decode())

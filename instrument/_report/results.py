@@ -8,9 +8,8 @@ import numpy as np
 from echotank.imaging import Flag
 
 from .._errors import FileError
-from .._processing.canvas import FLAGS
-from .._processing.imager import Imager
-from .._scan.depths import depth_origin, depth_range
+from .._pictures.map_values import MapSet
+from .._scan.depths import depth_origin
 from .contents import Subject
 from .settings import moment
 from .tables import Table, share, words
@@ -59,16 +58,19 @@ def _ending(subject: Subject) -> str:
 
 
 def _indications(subject: Subject) -> Table:
-    found = subject.indications
-    if subject.imager is None or not found:
-        note = "None stands out from the noise and the walls." if subject.imager else "There is no image."
+    found, maps = subject.indications, subject.maps
+    if maps is not None and (why := maps.parameters.get("unfocused")):
+        note = f"None were looked for. Nothing is focused, since {why}. Judge the part by the maps."
         return Table("Indications", [], note=note)
-    canvas, used = subject.imager.canvas, subject.imager.parameters()
+    if maps is None or not found:
+        note = "None stands out from the noise and the walls." if subject.imager else "There is no image."
+        return Table("Indications", [], note=note + _searched(maps))
+    used = maps.parameters
     axes = [axis for axis in "xyz" if getattr(found[0], axis) is not None]
     lengths = [*axes, "depth", *(f"size_{axis}" for axis in axes)]
     strongest = max(each.peak for each in found)
     gained, any_cut = any(each.gain for each in found), any(each.cut for each in found)
-    spans = list(zip(canvas.gates, canvas.depths, strict=True))
+    spans = [(gate, depths) for gate, depths in zip(maps.gates, maps.depths, strict=True) if depths]
     rows = [
         [
             str(number),
@@ -81,7 +83,7 @@ def _indications(subject: Subject) -> Table:
         ]
         for number, each in enumerate(found, 1)
     ]
-    unit = subject.info.coding.unit if used["method"] not in ("rtm", "rio") else "a.u."
+    unit = maps.imaged.coding.unit if used["method"] not in ("rtm", "rio") else "a.u."
     head = ["no.", *(f"{name.replace('_', ' ')} (mm)" for name in lengths), f"peak ({unit})", "peak (dB)"]
     note = (
         "Found automatically in the focused image, strongest first; they are not judged against any "
@@ -99,41 +101,54 @@ def _indications(subject: Subject) -> Table:
         note += " One marked \u201ccut\u201d reaches the edge of the image, so it may be larger."
     if len(found) >= _MOST_INDICATIONS:
         note += f" The search stops at {_MOST_INDICATIONS}, so there may be more."
-    return Table("Indications", rows, head + ["gate"] * bool(spans), note)
+    return Table("Indications", rows, head + ["gate"] * bool(spans), note + _searched(maps))
+
+
+def _searched(maps: MapSet | None) -> str:
+    if maps is None or len(maps.info.channels) == 1:
+        return ""
+    return f" Only the channel \u201c{maps.imaged.name}\u201d was searched."
 
 
 def _gates(subject: Subject) -> Table:
-    imager = subject.imager
-    if imager is None or not imager.canvas.gates:
+    imager, maps = subject.imager, subject.maps
+    if imager is None or maps is None or not maps.gates:
         return Table("Gates", [], note=subject.moved_gates)
-    canvas, used = imager.canvas, imager.parameters()
+    used = maps.parameters
+    channels = [maps.channel_of(gate) for gate in maps.names]
+    names_channels = len(maps.info.channels) > 1 or channels[0].one_way
     rows = [
         [
             gate.name,
+            *([channel.name + (", one way" if channel.one_way else "")] if names_channels else []),
             words([gate.start, gate.end], "s", " to ") + (f" after {gate.follow}" if gate.follow else ""),
-            depth_range(used, depths),
+            maps.depth_range(gate.name) or "not focused",
             f"{gate.mode}, {gate.gate().signal}",
             words(gate.threshold or None, "V"),
-            *_shares(imager, number),
+            *_shares(maps, gate.name),
         ]
-        for number, (gate, depths) in enumerate(zip(canvas.gates, canvas.depths, strict=True))
+        for gate, channel in zip(maps.gates, channels, strict=True)
     ]
     head = ["gate", "time", "depth", "mode", "threshold", "scanned", "no echo", "saturated"]
+    if names_channels:
+        head.insert(1, "channel")
     note = subject.moved_gates or "The pictures use the gates that the scan was imaged with."
     note += " The shares are of all the pixels in the gate's map."
+    if any(channel.one_way for channel in channels):
+        note += " A one-way time is that from the probe to the receiver."
     if gain := imager.setup.time_gain:
         points = ", ".join(f"{words(each.gain, 'dB')} at {words(each.time, 's')}" for each in gain.points)
         note += f" Time gain: {points} after the {'interface echo' if gain.from_interface else 'firing'}."
-        if used.get("time_gain"):
+        if used.get("time_gain") and imager.canvas.has_volume:
             note += " It applies to both C-scans and to the indications, but not to the sections."
     return Table("Gates", rows, head, note)
 
 
-def _shares(imager: Imager, gate: int) -> list[str]:
-    flags = imager.canvas.maps[gate, FLAGS]
+def _shares(maps: MapSet, gate: str) -> list[str]:
+    flags = maps.values(gate, "flags")
     masks = (flags != Flag.UNSCANNED, flags == Flag.NO_ECHO, flags == Flag.SATURATED)
     shares = [share(int(np.count_nonzero(mask)), flags.size) for mask in masks]
-    return shares if imager.info.coding.clip else [*shares[:2], "unknown"]
+    return shares if maps.channel_of(gate).coding.clip else [*shares[:2], "unknown"]
 
 
 def _coverage(subject: Subject) -> Table:

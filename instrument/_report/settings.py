@@ -35,7 +35,7 @@ _LABELS = {
     "stacked": "shots stacked",
     "correlated": "reference echo used",
 }
-_RANGES = ("travel", "band", "clip", "x", "y", "z")
+_RANGES = ("travel", "band", "clip", "x", "y", "z", "theta")
 _USED = ("method", "conditions", "band", "correlated", "pulse_delay", "levelled", "return_offset", "stacked")
 _LOOPBACK = re.compile(r"(//|::)\[?(127\.[\d.]+|localhost|::1)\]?:", re.IGNORECASE)
 
@@ -125,7 +125,7 @@ def _written(table: Mapping[str, Any]) -> list[tuple[str, str]]:
 
 
 def _scan(info: ScanInfo) -> Table:
-    raster, timebase = info.raster, info.timebase
+    raster = info.raster
     rows = [(name, steps.in_words(TANK_AXES[name], 5)) for name, steps in info.layout.spans.items()]
     rows += [(name, TANK_AXES[name].in_words(place, 5)) for name, place in raster.standing.items()]
     if firing := info.layout.firing_in_words():
@@ -133,8 +133,12 @@ def _scan(info: ScanInfo) -> Table:
     if info.setup.scan and raster.points.count > 1:
         pattern = f", {info.setup.scan.pattern}" if raster.lines.count > 1 else ""
         rows.append(("motion", f"{info.setup.scan.mode}, along {raster.along}{pattern}"))
-    window = f"at {words(timebase.rate, 'Hz')} from {words(timebase.delay, 's')}"
-    return Table("Scan", [*rows, ("A-scans", f"{timebase.samples:,} samples {window}")])
+    for channel in info.channels:
+        times = channel.timebase
+        window = f"{times.samples:,} samples at {words(times.rate, 'Hz')} from {words(times.delay, 's')}"
+        name = f"channel \u201c{channel.name}\u201d" if len(info.channels) > 1 else "A-scans"
+        rows.append((name, window + (", one way" if channel.one_way else "")))
+    return Table("Scan", rows)
 
 
 def _part(subject: Subject) -> Table:
@@ -160,8 +164,9 @@ def _imaging(imager: Imager) -> Table:
     rows = dict(_written(tables_of(imager.setup.imaging)))
     rows.pop("condition", None)  # the conditions that were used follow
     rows |= dict(_read(key, used[key]) for key in _USED if key in used)
-    for axis in "xyz":
-        values = getattr(canvas, axis)
+    if not canvas.has_volume:
+        rows["method"] = f"none, since {used['unfocused']}"
+    for axis, values in (canvas.axes | ({"z": canvas.z} if canvas.has_volume else {})).items():
         step = float(values[1] - values[0]) if values.size > 1 else 0.0
         rows[axis] = Steps(float(values[0]), step, values.size).in_words(TANK_AXES[axis], 5)
     if wall := used.get("surface"):

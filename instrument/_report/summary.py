@@ -9,6 +9,7 @@ from .._formats import Override, open_recording
 from .._scan.axes import TANK_AXES, Steps
 from .._scan.depths import depth_origin
 from .._scan.layouts import LAYOUTS
+from .._scan.path import FROM_ABOVE
 from .._scan.recording import ScanInfo
 from .._setup import tables_of
 from .._setup.units import format_quantity
@@ -26,15 +27,17 @@ def summarise(path: Path, overrides: Sequence[Override] = ()) -> dict[str, Any]:
 
         notes: list[str] = []
         with image_in_force(path, notes.append) as saved:
-            z = saved.image.z
+            z = saved.image.z if saved.has_volume else None
             return {
                 "file": str(path),
                 "kind": "image",
                 **_about(saved.info),
                 "lines_stored": saved.parameters["lines_imaged"],
-                "shape": saved.image.envelope.shape,
-                "z": [float(z[0]), float(z[-1])],
+                "shape": saved.map_shape if z is None else saved.image.envelope.shape,
+                "z": None if z is None else [float(z[0]), float(z[-1])],
                 "gates": saved.gates,
+                "gate_channels": {gate: saved.channel_of(gate).name for gate in saved.gates},
+                "feature_maps": [dataclasses.asdict(each) for each in saved.features.values()],
                 "parameters": saved.parameters,
                 "indications": [dataclasses.asdict(found) for found in saved.indications],
                 "notes": notes,
@@ -55,6 +58,15 @@ def _about(info: ScanInfo) -> dict[str, Any]:
         **dataclasses.asdict(info.timebase),
         "dtype": info.coding.dtype,
         "unit": info.coding.unit,
+        "channels": [
+            {
+                "name": each.name,
+                **dataclasses.asdict(each.timebase),
+                "unit": each.coding.unit,
+                "one_way": each.one_way,
+            }
+            for each in info.channels
+        ],
         "raster": dataclasses.asdict(info.raster) | {"across": info.raster.across},
         **{name: tables.get(name, {}) for name in ("job", "probe", "part")},
         "instruments": info.instruments,
@@ -64,7 +76,10 @@ def _about(info: ScanInfo) -> dict[str, Any]:
 def as_text(facts: dict[str, Any]) -> str:
     """The same for people, one fact a line."""
     raster = facts["raster"]
-    rate, delay = format_quantity(facts["rate"], "Hz", 6), format_quantity(facts["delay"], "s", 6)
+    channels = facts["channels"]
+    names_channels = len(channels) > 1 or channels[0]["one_way"]
+    a_scans = f"{facts['points']} in each; "
+    a_scans += f"{facts['dtype']} samples" if names_channels else _window(facts, f"{facts['dtype']} ")
     rows = [
         (facts["kind"], facts["file"]),
         ("created", facts["created"]),
@@ -78,10 +93,9 @@ def as_text(facts: dict[str, Any]) -> str:
             (name, Steps(**raster[key]).in_words(TANK_AXES[name]))
             for name, key in ((raster["along"], "points"), (raster["across"], "lines"))
         ),
-        (
-            "A-scans",
-            f"{facts['points']} in each; {facts['samples']} {facts['dtype']} samples at {rate} from {delay}",
-        ),
+        *((name, TANK_AXES[name].in_words(raster[name])) for name in _standing(raster)),
+        ("A-scans", a_scans),
+        *(("channel", _channel(each)) for each in channels if names_channels),
         ("probe", _listed(facts["probe"])),
         *((f"layer {n}", _listed(layer)) for n, layer in enumerate(facts["part"].get("layers", ()), 1)),
         *(
@@ -91,20 +105,43 @@ def as_text(facts: dict[str, Any]) -> str:
         *((entry["event"], f"{entry['time']} {entry['message']}".strip()) for entry in facts.get("log", ())),
     ]
     if facts["kind"] == "image":
-        depths = " to ".join(format_quantity(depth, "m", 5) for depth in facts["z"])
-        rows.append(
-            (
-                "volume",
-                f"{' x '.join(map(str, facts['shape']))}, z = {depths}, {facts['parameters']['method']}",
-            )
-        )
-        rows.append(("gates", ", ".join(facts["gates"])))
-        rows += [("note", note) for note in facts["notes"]]
-        if facts["indications"]:
-            rows.append(("depths", f"{depth_origin(facts['parameters'])}; z is from the probe"))
-        rows += [(f"indication {n}", _indication(found)) for n, found in enumerate(facts["indications"], 1)]
+        rows += _image_rows(facts, names_channels)
     printable = (("".join(c if c.isprintable() else " " for c in text), name) for name, text in rows if text)
     return "\n".join(f"{name:<14} {text}" for text, name in printable)
+
+
+def _standing(raster: dict[str, Any]) -> list[str]:
+    """The axes outside the plane. The height of a scan from above is left to the layers."""
+    names = ("theta",) if tuple(raster["plane"]) == FROM_ABOVE else ("x", "y", "z", "theta")
+    return [name for name in names if name not in raster["plane"] and raster[name] is not None]
+
+
+def _window(times: dict[str, Any], dtype: str = "") -> str:
+    rate = format_quantity(times["rate"], "Hz", 6)
+    return f"{times['samples']} {dtype}samples at {rate} from {format_quantity(times['delay'], 's', 6)}"
+
+
+def _channel(channel: dict[str, Any]) -> str:
+    return f"{channel['name']}: {_window(channel)}, {'one way' if channel['one_way'] else 'round trip'}"
+
+
+def _image_rows(facts: dict[str, Any], names_channels: bool) -> list[tuple[str, str]]:
+    used = facts["parameters"]
+    shape = " x ".join(map(str, facts["shape"]))
+    if facts["z"] is None:
+        rows = [("maps", f"{shape}; not focused or searched for indications, since {used['unfocused']}")]
+    else:
+        depths = " to ".join(format_quantity(depth, "m", 5) for depth in facts["z"])
+        rows = [("volume", f"{shape}, z = {depths}, {used['method']}")]
+    gates = facts["gate_channels"].items()
+    rows.append(("gates", ", ".join(f"{gate} (on {on})" if names_channels else gate for gate, on in gates)))
+    for each in facts["feature_maps"]:
+        unit = f" in {each['unit']}" if each["unit"] else ""
+        rows.append(("map", f"{each['name']}{unit}, by {each['method']} on {each['channel']}"))
+    rows += [("note", note) for note in facts["notes"]]
+    if facts["indications"]:
+        rows.append(("depths", f"{depth_origin(used)}; z is from the probe"))
+    return rows + [(f"indication {n}", _indication(found)) for n, found in enumerate(facts["indications"], 1)]
 
 
 def _listed(table: dict[str, Any]) -> str:
