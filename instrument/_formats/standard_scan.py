@@ -83,7 +83,7 @@ def _setup_of(info: ScanInfo, name: str, was_imaged: bool, warn: Warn) -> Setup:
     kept: dict[str, dict[str, Any]] = {}
     known = {gate.name for gate in setup.gates}
     for gate in setup.gates:
-        is_own = was_imaged if gate.channel is None else gate.channel == name
+        is_own = (gate.channel or info.channels[0].name) == name
         if is_own and (gate.follow in kept or gate.follow not in known):
             kept[gate.name] = tables_of(gate)
     if lost := [gate.name for gate in setup.gates if gate.name not in kept]:

@@ -36,7 +36,7 @@ class _Row(NamedTuple):
 
 
 def write_picture(path: Path, saved: SavedImage, source: Recording) -> None:
-    """C-scans of each gate for a raster, and B-scans for a single line; then the maps that are not focused."""
+    """C-scans of each gate for a raster, or B-scans for a single line; then the maps that are unfocused."""
     maps = MapSet.of(saved)
     gates = maps.names[:_MOST_GATES]
     features = list(maps.features)[:_MOST_FEATURES]

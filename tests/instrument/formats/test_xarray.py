@@ -1,3 +1,7 @@
+import doctest
+import gc
+import inspect
+import shutil
 import subprocess
 import sys
 
@@ -5,11 +9,21 @@ import numpy as np
 import pytest
 
 from echotank import imaging
-from echotank.instrument import FileError, open_scan, open_xarray
+from echotank.instrument import (
+    FileError,
+    SavedImage,
+    SetupError,
+    export,
+    open_image,
+    open_scan,
+    open_xarray,
+    report,
+)
 from echotank.instrument._scan.axes import Steps
 from echotank.instrument._scan.channels import Channel, Coding
 from echotank.instrument._scan.path import ScanPath
 from echotank.instrument._storage.scan_file import ScanReader
+from support.fixtures import FORMAT_1
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -120,6 +134,48 @@ def test_every_measured_file_opens(measured):
             with open_xarray(path) as data, open_scan(path) as scan:
                 first = data.echo[(0,) * (data.echo.ndim - 2)].dropna(data.echo.dims[-2])[0]
                 assert (first.values == scan.info.coding.volts(scan.line(0).samples)).all(axis=1).any(), path
+
+
+@pytest.mark.parametrize("name", [path.parent.name for path in FORMAT_1.glob("*/image.h5")])
+def test_an_image_of_any_kind_has_its_volume_and_maps(name):
+    with open_xarray(FORMAT_1 / name / "image.h5") as data, open_image(FORMAT_1 / name) as saved:
+        whole = saved.image.envelope[()].reshape(data.envelope.shape)
+        assert np.array_equal(data.envelope[:, [2, 0], ::3], whole[:, [2, 0], ::3], equal_nan=True)
+        assert np.array_equal(data.compute().envelope, whole, equal_nan=True)
+        assert data.x.values == pytest.approx(saved.image.x)
+        for condition in saved.parameters.get("conditions", ()):
+            assert np.array_equal(data[condition], saved.extra(condition))
+
+
+def test_maps_are_those_of_the_export_with_the_gates_in_force(run, tmp_path, monkeypatch):
+    folder = shutil.copytree(run, tmp_path / "run")
+    (folder / "gates.toml").write_text('[[gates]]\nname = "moved"\nstart = "16 us"\nend = "18 us"\n')
+    depth = open_xarray(folder / "image.h5").depth
+    gc.collect()  # an array outlives its Dataset
+    export(folder, tmp_path / "depth.csv", map="depth")
+    table = np.genfromtxt(tmp_path / "depth.csv", delimiter=",", encoding="utf-8-sig")
+    assert depth.sel(gate="moved").values * 1e3 == pytest.approx(table[1:, 1:], nan_ok=True)
+    assert (depth.y.values * 1e3, depth.units) == (pytest.approx(table[1:, 0]), "m")
+    assert depth.long_name.startswith("depth below the")
+    with open_xarray(run / "image.h5") as data:
+        read, one = [], SavedImage.map
+        monkeypatch.setattr(SavedImage, "map", lambda saved, *key: read.append(key) or one(saved, *key))
+        with open_image(run) as saved:
+            assert (
+                open_xarray(saved).time.sel(gate="b").equals(data.time[1].copy(data=one(saved, "b", "time")))
+            )
+        assert set(read) == {("b", "time")}
+    with pytest.raises(SetupError, match="is an image"):
+        open_xarray(run / "image.h5", changes={"imaging": {"method": "psm"}})
+
+
+@pytest.mark.parametrize("function", [export, report, open_xarray])
+def test_the_docstring_names_each_argument_and_its_example_runs(function, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = inspect.getdoc(function)
+    assert all(f"\n    {name}: " in text for name in inspect.signature(function).parameters)
+    results = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(text, {}, "example", None, 0))
+    assert results.attempted and not results.failed
 
 
 def test_xarray_is_loaded_only_on_use():
