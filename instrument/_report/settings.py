@@ -89,7 +89,10 @@ def tables(subject: Subject) -> list[Table]:
     probe |= {"centres": f"of {len(probe['centres'])} elements"} if "centres" in probe else {}
     found += [_scan(info), Table("Probe", _written(probe), note="" if probe else "Not described.")]
     found.append(_part(subject))
-    return found + ([_imaging(subject.imager)] if subject.imager else [])
+    if subject.imager is None:
+        return found
+    features = tables_of(subject.imager.setup).get("features", ())
+    return [*found, _imaging(subject.imager), *(_feature(table, subject.imager) for table in features)]
 
 
 def _connections(subject: Subject) -> dict[str, Connection]:
@@ -159,10 +162,24 @@ def _part(subject: Subject) -> Table:
     return Table("Part", rows + _written({k: v for k, v in tables_of(part).items() if k != "layers"}))
 
 
+def _feature(table: Mapping[str, Any], imager: Imager) -> Table:
+    rows = dict(_written({key: table[key] for key in ("method", "channel") if key in table}))
+    rows |= _plug_in(table["name"], words(table.get("options", {})), imager)
+    return Table(f"Feature \u201c{table['name']}\u201d", list(rows.items()))
+
+
+def _plug_in(name: str, options: str, imager: Imager) -> dict[str, str]:
+    """The options and the maps of the feature or the method called ``name``."""
+    own = [each for each in imager.canvas.features if each.name.rpartition(".")[0] == name]
+    maps = ", ".join(f"{each.name} ({each.unit})" if each.unit else each.name for each in own)
+    return {key: text for key, text in (("options", options), ("maps", maps)) if text}
+
+
 def _imaging(imager: Imager) -> Table:
     used, canvas = imager.parameters(), imager.canvas
     rows = dict(_written(tables_of(imager.setup.imaging)))
     rows.pop("condition", None)  # the conditions that were used follow
+    rows |= _plug_in(used["method"], rows.pop("options", ""), imager)
     rows |= dict(_read(key, used[key]) for key in _USED if key in used)
     if not canvas.has_volume:
         rows["method"] = f"none, since {used['unfocused']}"

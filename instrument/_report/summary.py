@@ -69,6 +69,8 @@ def _about(info: ScanInfo) -> dict[str, Any]:
         ],
         "raster": dataclasses.asdict(info.raster) | {"across": info.raster.across},
         **{name: tables.get(name, {}) for name in ("job", "probe", "part")},
+        "features": tables.get("features", []),
+        "method_options": tables.get("imaging", {}).get("options", {}),
         "instruments": info.instruments,
     }
 
@@ -98,6 +100,7 @@ def as_text(facts: dict[str, Any]) -> str:
         *(("channel", _channel(each)) for each in channels if names_channels),
         ("probe", _listed(facts["probe"])),
         *((f"layer {n}", _listed(layer)) for n, layer in enumerate(facts["part"].get("layers", ()), 1)),
+        *(("feature", _feature(each)) for each in facts["features"]),
         *(
             (role, f"{each.get('model')}: {each.get('identity')}")
             for role, each in facts["instruments"].items()
@@ -125,6 +128,11 @@ def _channel(channel: dict[str, Any]) -> str:
     return f"{channel['name']}: {_window(channel)}, {'one way' if channel['one_way'] else 'round trip'}"
 
 
+def _feature(table: dict[str, Any]) -> str:
+    options = _listed(table.get("options", {}))
+    return f"{table['name']}: {table['method']}" + (f", with {options}" if options else "")
+
+
 def _image_rows(facts: dict[str, Any], names_channels: bool) -> list[tuple[str, str]]:
     used = facts["parameters"]
     shape = " x ".join(map(str, facts["shape"]))
@@ -133,6 +141,7 @@ def _image_rows(facts: dict[str, Any], names_channels: bool) -> list[tuple[str, 
     else:
         depths = " to ".join(format_quantity(depth, "m", 5) for depth in facts["z"])
         rows = [("volume", f"{shape}, z = {depths}, {used['method']}")]
+    rows.append(("options", _listed(facts["method_options"])))
     gates = facts["gate_channels"].items()
     rows.append(("gates", ", ".join(f"{gate} (on {on})" if names_channels else gate for gate, on in gates)))
     for each in facts["feature_maps"]:
