@@ -67,7 +67,7 @@ def image_dataset(saved: SavedImage, owner: object = None) -> xarray.Dataset:
         about = {"units": "m", "long_name": f"depth {depth_origin(saved.parameters)}"}
         coordinates["z_depth"] = xarray.Variable("z", depth_scale(saved.parameters).depth_at_z(z), about)
         conditions = saved.parameters.get("conditions", ())
-        unit = "a.u." if conditions else maps.imaged.coding.unit
+        unit: str = "a.u." if conditions else maps.imaged.coding.unit
         variables[ENVELOPE] = lazy_variable(plane | {"z": z.size}, np.float32, reader.envelope, units=unit)
         section = {"x": plane["x"], "z": z.size}
         extras = dict.fromkeys(conditions, (section, unit))

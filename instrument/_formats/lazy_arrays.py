@@ -41,7 +41,8 @@ def lazy_variable(
 ) -> xarray.Variable:
     """``read`` gives the values at every combination of its indices, which never fall."""
     array = indexing.LazilyIndexedArray(_Lazy(tuple(sizes.values()), dtype, read))
-    return xarray.Variable(tuple(sizes), indexing.CopyOnWriteArray(array), attributes)
+    writable = indexing.CopyOnWriteArray(array)  # type: ignore[arg-type]
+    return xarray.Variable(tuple(sizes), writable, attributes)
 
 
 def from_lines(

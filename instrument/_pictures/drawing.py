@@ -28,10 +28,10 @@ _SLAB = 2**21  # values read at a time
 
 
 class _Row(NamedTuple):
-    """``draw`` fills ``count`` panels side by side. ``height`` is in inches."""
+    """``draw`` fills one or two ``panels`` side by side. ``height`` is in inches."""
 
     height: float
-    count: int
+    panels: int
     draw: Callable[[Sequence[Axes]], None]
 
 
@@ -54,7 +54,7 @@ def write_picture(path: Path, saved: SavedImage, source: Recording) -> None:
     figure = Figure(figsize=(WIDTH, 0.6 + sum(row.height for row in rows)), layout="constrained", dpi=DPI)
     grid = figure.add_gridspec(len(rows), 2, height_ratios=[row.height for row in rows])
     for number, row in enumerate(rows):
-        cells = [grid[number, :]] if row.count == 1 else [grid[number, 0], grid[number, 1]]
+        cells = [grid[number, :]] if row.panels == 1 else [grid[number, 0], grid[number, 1]]
         row.draw([figure.add_subplot(cell) for cell in cells])
     title = saved.info.setup.job.title or Path(saved.parameters["source"] or "scan").name
     figure.suptitle(one_line(title, 100), parse_math=False)
@@ -113,7 +113,9 @@ def _footnote(maps: MapSet) -> str:
     if maps.gates and min(maps.shape) > 1:
         parts.append(LEGEND)
         if maps.parameters.get("time_gain"):
-            parts.append("with time gain")
+            parts.append(
+                "round trips with time gain" if maps.parameters.get("one_way_gates") else "with time gain"
+            )
     if len(maps.gates) > _MOST_GATES or len(maps.features) > _MOST_FEATURES:
         parts.append("the report shows more maps")
     return "; ".join(parts)

@@ -144,10 +144,10 @@ class MapSet:
         one_way = self.channel_of(gate).one_way
         if kind in _AMPLITUDES:
             gained = self.parameters.get("time_gain", kind == "amplitude" and self.info.setup.time_gain)
-            return "with time gain" if gained else ""
+            return "with time gain" if gained and not one_way else ""
         if kind == "depth":
             return "from the probe, one way" if one_way else depth_origin(self.parameters)
-        return "one way" if one_way and kind != "flags" else ""
+        return "one way" if one_way and kind == "time" else ""
 
     def gate_map(self, gate: str, kind: str) -> Map:
         unit, values = _shown(self.unit(gate, kind), self.values(gate, kind))

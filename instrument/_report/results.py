@@ -9,6 +9,7 @@ from echotank.imaging import Flag
 
 from .._errors import FileError
 from .._pictures.map_values import MapSet
+from .._processing.canvas import FOCUSED, Canvas
 from .._scan.depths import depth_origin
 from .contents import Subject
 from .settings import moment
@@ -62,6 +63,9 @@ def _indications(subject: Subject) -> Table:
     if maps is not None and (why := maps.parameters.get("unfocused")):
         note = f"None were looked for. Nothing is focused, since {why}. Judge the part by the maps."
         return Table("Indications", [], note=note)
+    if subject.imager is not None and not found and _is_blank(subject.imager.canvas):
+        note = "None could be found, since the focused image is blank. The warnings say why."
+        return Table("Indications", [], note=note)
     if maps is None or not found:
         note = "None stands out from the noise and the walls." if subject.imager else "There is no image."
         return Table("Indications", [], note=note + _searched(maps))
@@ -104,6 +108,12 @@ def _indications(subject: Subject) -> Table:
     return Table("Indications", rows, head + ["gate"] * bool(spans), note + _searched(maps))
 
 
+def _is_blank(canvas: Canvas) -> bool:
+    if np.isfinite(canvas.maps[:, FOCUSED]).any():
+        return False
+    return not np.isfinite(canvas.section("z", 0, canvas.z.size)).any()
+
+
 def _searched(maps: MapSet | None) -> str:
     if maps is None or len(maps.info.channels) == 1:
         return ""
@@ -135,7 +145,7 @@ def _gates(subject: Subject) -> Table:
     note = subject.moved_gates or "The pictures use the gates that the scan was imaged with."
     note += " The shares are of all the pixels in the gate's map."
     if any(channel.one_way for channel in channels):
-        note += " A one-way time is that from the probe to the receiver."
+        note += " A one-way time is that from the probe to the receiver, and such a gate has no time gain."
     if gain := imager.setup.time_gain:
         points = ", ".join(f"{words(each.gain, 'dB')} at {words(each.time, 's')}" for each in gain.points)
         note += f" Time gain: {points} after the {'interface echo' if gain.from_interface else 'firing'}."

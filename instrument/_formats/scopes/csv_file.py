@@ -4,6 +4,7 @@ import functools
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from echotank.imaging import Timebase
 
@@ -37,7 +38,8 @@ def _short(title: str) -> str:
 
 
 def _trace(table: Table, axes: list[int], channel: int, data: DataSection) -> Trace:
-    values, limits = table.values[:, channel], None
+    values: NDArray[np.floating] = table.values[:, channel]
+    limits = None
     if table.channel_name(channel)[-1:].isalpha() and not np.isnan(values).any():
         values, limits = within_range(values)
     finite = np.isfinite(values) & np.isfinite(table.values[:, axes[:1]]).all(axis=1)
