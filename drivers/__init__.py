@@ -16,6 +16,7 @@ from ._registry import connect, driver, models
 from ._roles.array import ArrayRecord, ArraySettings, ArraySystem, Firing
 from ._roles.axes import Axes, AxisInfo, Fix, PositionTriggers, Sweep, Sweeping
 from ._roles.digitizer import (
+    AscanTimes,
     DeferredRead,
     Digitizer,
     DigitizerSettings,
@@ -32,6 +33,7 @@ __all__ = [
     "ArrayRecord",
     "ArraySettings",
     "ArraySystem",
+    "AscanTimes",
     "Axes",
     "AxisInfo",
     "Cancelled",

@@ -7,22 +7,29 @@ from .._errors import ProtocolError
 from .._io.scpi import number
 from .._io.wired import agreed
 from .._roles.digitizer import DigitizerSettings
-from .scope import Scope, stopped
+from .scope import stopped
+from .scope_batch import BatchingScope
 from .scope_input import Input, Preamble, changed
 
 _MIDDLE = 32768
-_RUNNING = 8
-_STATE = ":AER?;:OPER:COND?;:TER?"
+RUNNING = 8
+STATE = ":AER?;:OPER:COND?;:TER?"
 
 
-def parse_preamble(text: str) -> Preamble:
-    """Sample i is at xorigin + (i - xreference) * xincrement, and likewise for volts."""
+def parse_preamble(text: str, width: int = 2) -> Preamble:
+    """Sample i is at xorigin + (i - xreference) * xincrement, and likewise for volts.
+
+    A sample of `width` 1 is the high byte of a word, and the result is for those words.
+    """
     fields = [number(field) for field in text.split(",")]
-    if len(fields) != 10 or fields[:2] != [1, 0] or min(fields[2], fields[4], fields[7]) <= 0:
+    if len(fields) != 10 or fields[:2] != [width - 1, 0] or min(fields[2], fields[4], fields[7]) <= 0:
         raise ProtocolError(
-            f"the scope's record is not the plain 16-bit one that was set up ({text}); was it reset?"
+            f"the scope's record is not the plain {8 * width}-bit one that was set up ({text}); was it reset?"
         )
     _, _, points, _, interval, origin, index, scale, offset, code = fields
+    if width == 1:
+        scale /= 256
+        code *= 256
     return Preamble(
         int(points), interval, origin - index * interval, scale, offset + (_MIDDLE - code) * scale
     )
@@ -35,8 +42,8 @@ def signed(words: NDArray[np.uint16]) -> NDArray[np.int16]:
     return (words ^ np.uint16(_MIDDLE)).view(np.int16)
 
 
-class InfiniiVision(Scope):
-    """The scope chooses its own sample rate, so the whole record is read."""
+class InfiniiVision(BatchingScope):
+    """The scope chooses its own sample rate, and its screen is made as wide as the window."""
 
     _NAME = "the InfiniiVision scope"
     _CLIP = (0x0100 - _MIDDLE, 0xFF00 - _MIDDLE)  # an 8-bit converter's ends; 0x0001 and 0xFFFF lie beyond
@@ -48,7 +55,7 @@ class InfiniiVision(Scope):
     def _connect(self) -> None:
         super()._connect()
         (condition,) = self._attempt(lambda: agreed(lambda: self._numbers(":OPER:COND?")))
-        self._was_running = bool(int(condition) & _RUNNING)
+        self._was_running = bool(int(condition) & RUNNING)
 
     def _restore(self) -> None:
         if self._found:
@@ -95,20 +102,20 @@ class InfiniiVision(Scope):
 
     def _capture(self, *, force: bool) -> None:
         # The first two readings clear the latches that an earlier shot left set.
-        armed, condition, triggered = self._numbers(f":STOP;*OPC?;:AER?;:TER?;:SING;{_STATE}")[3:]
-        polls = self._polls()
-        while not armed or condition & _RUNNING:
-            next(polls)
-            now_armed, condition, now_triggered = self._numbers(
-                ":TRIG:FORC;" * bool(force and armed) + _STATE
-            )
-            armed, triggered = armed or now_armed, triggered or now_triggered
+        plain = ":ACQ:MODE RTIM;:WAV:FORM WORD;" if self._batch else ""
+        armed, condition, triggered = self._numbers(f":STOP;{plain}*OPC?;:AER?;:TER?;:SING;{STATE}")[3:]
+        with self._capture_time.polls(forced=force) as polls:
+            while not armed or condition & RUNNING:
+                next(polls)
+                forcing = ":TRIG:FORC;" if force and armed else ""
+                now_armed, condition, now_triggered = self._numbers(forcing + STATE)
+                armed, triggered = armed or now_armed, triggered or now_triggered
         if not (triggered or force):
             raise stopped()
 
     def _holds_capture(self) -> bool:
-        armed, condition, triggered = self._numbers(_STATE)
-        return not (armed or triggered or condition & _RUNNING)
+        armed, condition, triggered = self._numbers(STATE)
+        return not (armed or triggered or condition & RUNNING)
 
     def _fetch(self, source: Input) -> NDArray[np.int16]:
         span = source.window.span

@@ -15,7 +15,8 @@ from .._io.scpi import number
 from .._io.wired import agreed, require_count, require_range
 from .._roles.digitizer import DigitizerSettings, Record, Segmented, SegmentLimits, Segments
 from .._roles.instrument import quantity
-from .infiniivision import InfiniiVision, parse_preamble, signed
+from .infiniivision import parse_preamble, signed
+from .infiniivision_batch import BatchingInfiniiVision
 from .resampler import Resampler
 from .scope_input import Input, Preamble, changed
 
@@ -48,11 +49,11 @@ class _Memory:
     inputs: list[_Segment]
 
 
-class SegmentedInfiniiVision(InfiniiVision, Segmented):
+class SegmentedInfiniiVision(BatchingInfiniiVision, Segmented):
     """The scope samples more slowly the more segments it has. It is given as many as the record allows."""
 
     @dataclass(frozen=True, kw_only=True)
-    class Options(InfiniiVision.Options):
+    class Options(BatchingInfiniiVision.Options):
         """`rearm` is the time from the end of a segment until the next trigger is accepted. `transfer` reads
         "each" segment by itself, or "all" in one block, which only some models can."""
 
@@ -95,9 +96,7 @@ class SegmentedInfiniiVision(InfiniiVision, Segmented):
         return self._memory[0]
 
     def _divide(self) -> _Memory | None:
-        try:
-            self._apply("model", {":ACQ:MODE": "SEGM"})
-        except SettingError:  # on many models it needs a licence
+        if not self._has_segments():
             return None
         if self._options.transfer == "all":
             self._apply("transfer", {":WAV:SEGM:ALL": "0"})
@@ -107,13 +106,13 @@ class SegmentedInfiniiVision(InfiniiVision, Segmented):
             except SettingError:
                 continue
             (count,) = self._attempt(lambda: agreed(lambda: self._numbers(":ACQ:SEGM:COUN?")))
-            inputs = self._attempt(self._probe_segment)
+            inputs = self._attempt(partial(self._probe_segment, count))
             if all(each.is_good_enough for each in inputs):
                 return _Memory(count, inputs)
         return None
 
-    def _probe_segment(self) -> list[_Segment]:
-        self._start()
+    def _probe_segment(self, count: int) -> list[_Segment]:
+        self._start(count)
         deadline = self._link.now + self._link.timeout
         while not self._numbers(":TRIG:FORC;:WAV:SEGM:COUN?")[0]:
             if self._link.now > deadline:
@@ -125,9 +124,11 @@ class SegmentedInfiniiVision(InfiniiVision, Segmented):
         message = f":STOP;{self._choosing(source)}:ACQ:SEGM:IND 1;:WAV:POIN MAX;:WAV:PRE?"
         return parse_preamble(agreed(lambda: self._scpi.query(message)))
 
-    def _start(self) -> None:
+    def _start(self, count: int) -> None:
+        self._unread = None
+        form = f":ACQ:SEGM:COUN {count};:WAV:FORM WORD;" if self._batch else ""  # a batch has its own
         # The first reading clears the latch that an earlier shot left set.
-        armed = self._numbers(":STOP;:ACQ:MODE SEGM;*OPC?;:AER?;:SING;:AER?")[-1]
+        armed = self._numbers(f":STOP;:ACQ:MODE SEGM;{form}*OPC?;:AER?;:SING;:AER?")[-1]
         deadline = self._link.now + self._link.timeout
         while armed != 1:
             if self._link.now > deadline:
@@ -140,7 +141,7 @@ class SegmentedInfiniiVision(InfiniiVision, Segmented):
             raise InstrumentError("the scope has no segmented memory for this record")
         require_count("count", count, 1, memory.count)
         self._wanted = count
-        self._attempt(self._start)
+        self._attempt(partial(self._start, memory.count))
 
     def captured(self) -> int:
         return min(self._attempt(lambda: self._numbers(":WAV:SEGM:COUN?"))[0], self._wanted)

@@ -14,6 +14,7 @@ class Resampler:
 
     Attributes:
         fits: Whether a segment is fast enough, and holds the whole record and the filter's reach.
+        interpolates: Whether it is fast enough for samples to be taken between the scope's.
         span: The part of a segment that is used.
     """
 
@@ -23,6 +24,7 @@ class Resampler:
         self._ratio = ratio = 1 / (interval * record.rate)
         centres = np.round((record.delay - origin) / interval + ratio * np.arange(record.samples), 4)
         reach = 0 if ratio < 1.001 else math.floor(MARGIN * ratio + 1e-3)
+        self.interpolates = reach > 0
         columns = np.rint(centres).astype(np.intp)[:, None] + np.arange(-reach, reach + 1)
         self.span = slice(int(columns.min()), int(columns.max()) + 1)
         self.fits = ratio > 0.999 and self.span.start >= 0 and self.span.stop <= points
@@ -36,10 +38,16 @@ class Resampler:
 
     def reduce(self, codes: NDArray[np.int16], clip: tuple[int, int]) -> NDArray[np.int16]:
         """Codes (segments, samples) from those over `span`. The code nearest a saturated one is `clip`."""
-        filtered = self._matrix @ np.ascontiguousarray(codes.T, np.float32)
+        return self.reduce_means(codes, (codes <= clip[0]) | (codes >= clip[1]), clip)
+
+    def reduce_means(
+        self, means: NDArray[np.int16 | np.float32], saturated: NDArray[np.bool_], clip: tuple[int, int]
+    ) -> NDArray[np.int16]:
+        """The same from means of shots, given where any of the shots was `saturated`."""
+        filtered = self._matrix @ np.ascontiguousarray(means.T, np.float32)
         reduced: NDArray[np.int16] = np.rint(filtered.T).clip(*clip).astype(np.int16, order="C")
-        segment, where = np.nonzero((codes <= clip[0]) | (codes >= clip[1]))
+        segment, where = np.nonzero(saturated)
         nearest = np.floor((where - self._first) / self._ratio + 0.5).astype(np.intp)
         inside = (nearest >= 0) & (nearest < reduced.shape[1])
-        reduced[segment[inside], nearest[inside]] = np.where(codes[segment, where][inside] < 0, *clip)
+        reduced[segment[inside], nearest[inside]] = np.where(means[segment, where][inside] < 0, *clip)
         return reduced

@@ -1,8 +1,9 @@
 """What oscilloscopes share: fitting a record round the windows, single shots, and restoring settings."""
 
+import math
 import re
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import ClassVar, Literal
@@ -15,10 +16,11 @@ from .._io.link import NoReply
 from .._io.scpi import Scpi, number
 from .._io.transport import AUTOMATIC, Port
 from .._io.wired import Wired, WiredOptions, agreed, require_count, require_range
-from .._roles.digitizer import DeferredRead, DigitizerSettings, Record, SeveralInputs
+from .._roles.digitizer import AscanTimes, DeferredRead, DigitizerSettings, Record, SeveralInputs
 from .._roles.instrument import quantity
 from .record_window import MARGIN, Window, check_settings, spanning
 from .scope_input import Input, Mean, Preamble, changed
+from .trigger_wait import CaptureTime, Polls
 
 Shots = NDArray[np.int16]  # signed codes, shape (shots, the window's span), on the planned time base
 
@@ -100,6 +102,7 @@ class Scope(Wired, SeveralInputs, DeferredRead):
 
     def _connect(self) -> None:
         self._scpi = Scpi(self._link)
+        self._capture_time = CaptureTime(self._link)
         self._found: dict[str, str] = {}  # the scope's own value of each setting that was changed
         self._recorded: dict[int, str] = {}  # the inputs by number, each with the key to blame for it
         self._plan: tuple[Input, ...] = ()
@@ -172,6 +175,7 @@ class Scope(Wired, SeveralInputs, DeferredRead):
         whole = spanning(list(wanted.values()))
         self._plan = ()
         self._unread = None
+        self._capture_time = CaptureTime(self._link)
         self._recorded = keys
         self._prepare()
         range_keys = {source: "range" if key == "channel" else f"{key}.range" for source, key in keys.items()}
@@ -227,19 +231,9 @@ class Scope(Wired, SeveralInputs, DeferredRead):
                 raise changed(f"{header} (then {then}, now {present})")
         return tuple(each.record_for(preamble) for each, preamble in zip(plan, preambles, strict=True))
 
-    def _polls(self) -> Iterator[None]:
-        """Paces a loop that waits for a trigger, and ends it with an error at the deadline."""
-        link, polls = self._link, 0
-        began = link.now
-        while link.now <= began + link.timeout or polls <= 2:
-            polls += 1
-            if polls > 2:
-                link.pause(min(0.01, 0.0002 * polls))
-            yield
-        raise NoReply(
-            f"the scope saw no trigger within {link.timeout:g} s; check that the pulser is on, its "
-            "sync cable, and the options trigger and trigger_level"
-        )
+    def _polls(self) -> Polls:
+        """Paces any wait for the scope. That for a capture takes its polls from `_capture_time` instead."""
+        return Polls(self._link)
 
     def acquire(self) -> NDArray[np.int16]:
         return self.acquire_inputs()[0]
@@ -269,11 +263,30 @@ class Scope(Wired, SeveralInputs, DeferredRead):
         _add(means, shots)
         return tuple(mean.ascan() for mean in means)
 
+    def time_ascans(self) -> AscanTimes | None:
+        lots = math.ceil(self._planned()[0].record.averages / self._most_held())
+        self._unread = None
+        lot = self._attempt(self._rehearse)
+        return AscanTimes(capture=lots * lot.capture + (lots - 1) * lot.read, read=lot.read)
+
+    def _rehearse(self) -> AscanTimes:
+        """The times of one `_hold` and one `_read_held`, from a forced shot."""
+        link = self._link
+        began = link.tick()
+        self._capture(force=True)
+        held = link.now
+        for each in self._plan:
+            self._fetch(each)
+        return AscanTimes(capture=held - began, read=self._most_held() * (link.now - held))
+
     def _begin_means(self) -> tuple[list[Mean], int]:
         """An empty mean for each input, and the number of shots that it needs."""
         plan = self._planned()
         self._unread = None
-        return [Mean(each) for each in plan], plan[0].record.averages
+        return self._means(), plan[0].record.averages
+
+    def _means(self) -> list[Mean]:
+        return [Mean(each) for each in self._plan]
 
     def _hold_and_read(self, wanted: int) -> list[Shots]:
         """Fresh shots of every input. It is tried again as a whole, so that they share their triggers."""

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from .._errors import ProtocolError
 from .._roles.digitizer import DigitizerSettings, Record
 from .record_window import Window, shifted
+from .resampler import Resampler
 
 
 @dataclass(frozen=True)
@@ -78,13 +79,15 @@ class Input:
 
 
 class Mean:
-    """Averages shots of one input, each of which covers its window's span."""
+    """Averages shots of one input, each of which covers the span of its window, or of a `resampler`."""
 
-    def __init__(self, source: Input) -> None:
+    def __init__(self, source: Input, resampler: Resampler | None = None) -> None:
+        span = (resampler or source.window).span
+        self._resampler = resampler
         self._window = source.window
         self._clip = source.record.clip
         self._count = 0
-        self._total = np.zeros(self._window.span.stop - self._window.span.start, np.int32)
+        self._total = np.zeros(span.stop - span.start, np.int32)
         self._saturated = np.zeros(self._total.size, np.bool_)
 
     def add(self, codes: NDArray[np.int16]) -> None:
@@ -95,6 +98,8 @@ class Mean:
     def ascan(self) -> NDArray[np.int16]:
         """Codes, shape (samples,)."""
         mean = self._total.astype(np.float32) / np.float32(self._count)
+        if self._resampler:
+            return self._resampler.reduce_means(mean[None], self._saturated[None], self._clip).ravel()
         return self._window.reduce(mean, self._saturated, self._clip)
 
 

@@ -1,11 +1,9 @@
 """Tektronix oscilloscopes of the 4, 5 and 6 Series, as digitizers."""
 
 import math
-import re
 from dataclasses import dataclass
-from datetime import datetime
 from functools import partial
-from typing import ClassVar, Literal, NamedTuple
+from typing import ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,12 +12,11 @@ from .._errors import InstrumentError, ProtocolError
 from .._io.scpi import number
 from .._io.wired import agreed, require_count
 from .._roles.digitizer import DigitizerSettings, Segmented, SegmentLimits, Segments
-from .scope import Scope, stopped
+from .scope import Shots, restarted, stopped
+from .scope_batch import BatchingScope
 from .scope_input import Input, Preamble, changed
+from .tektronix_replies import PREAMBLE, Form, parse_form, parse_remainders, parse_times
 
-_FIELDS = ("NR_P", "XIN", "XZE", "PT_O", "YMU", "YOF", "YZE", "BYT_N", "BN_F", "BYT_O")
-_PREAMBLE = ";".join(f":WFMO:{field}?" for field in _FIELDS) + ";:ACQ:MOD?;:TRIG:A:MOD?"
-_PLAIN = ("2", "RI", "LSB", "SAM", "NORM")  # how the answers after the seventh must begin
 _START = ":ACQ:STATE 0;:ACQ:STOPA SEQ;:ACQ:STATE 1"
 _PROGRESS = ":ACQ:STATE?;:ACQ:NUMAC?"
 _FRAMES = ":ACQ:NUMFRAMESACQ?"
@@ -27,61 +24,24 @@ _REMAINDERS = ":HOR:FAST:XZE:ALL?"
 _ERROR_BITS = 0x3C  # of *ESR?: query, device, execution and command errors
 _OVERSAMPLING, _FAST = 8, 1.25e9  # the rate asked of the scope is this many times the wanted one, up to Hz
 _SHORTEST = 1000  # points in a record
+_SPARE = 16  # points beyond each end of a window that are read, for moving it onto the time base
 _BLOCK, _HELD = 1_000_000, 256_000_000  # bytes of frames in one transfer, and kept on the host
 
 
-class _Form(NamedTuple):
-    """A record's `preamble`, and how its shots differ: sample 0 of each is at `start` plus its XZEro."""
-
-    preamble: Preamble
-    start: float
-    remainder: float  # the XZEro of the latest
+def _frames_on(count: int) -> dict[str, str]:
+    """The settings that capture and send `count` frames."""
+    frames = {":HOR:FAST:COUN": str(count), ":DAT:FRAMESTAR": "1", ":DAT:FRAMESTOP": str(count)}
+    return {":HOR:FAST:STATE": "1", ":HOR:FAST:SUMF:STATE": "0", **frames}
 
 
-def _parse(answers: list[str]) -> _Form:
-    """Sample i is at XZEro + (i - PT_Off) * XINcr, and volts = (code - YOFf) * YMUlt + YZEro.
-
-    XZEro moves within one interval from shot to shot. The preamble has its mean, to which shots are moved.
-    """
-    points, interval, remainder, trigger, scale, code, offset = map(number, answers[:7])
-    plain = all(answer.upper().startswith(start) for answer, start in zip(answers[7:], _PLAIN, strict=True))
-    if not plain or min(points, interval, scale) <= 0:
-        raise ProtocolError(
-            f"the scope's record is not the plain 16-bit one that was set up ({';'.join(answers)}); "
-            "was it reset?"
-        )
-    start = -trigger * interval
-    mean = interval / 2 if abs(remainder) <= 1.001 * interval else remainder
-    return _Form(
-        Preamble(int(points), interval, start + mean, scale, offset - code * scale), start, remainder
-    )
+def _part(source: Input) -> slice:
+    """The points of a record that a batch reads."""
+    span = source.window.span
+    spare = max(_SPARE, (_SHORTEST - (span.stop - span.start) + 1) // 2)
+    return slice(max(0, span.start - spare), min(source.preamble.points, span.stop + spare))
 
 
-def _remainders(reply: str, count: int) -> list[float]:
-    """The XZEro of each frame, from entries like "1: 1.3125E-11"."""
-    entries = re.findall(r'"(\d+): *([^"]+)"', reply)[:count]
-    if [int(frame) for frame, _ in entries] != list(range(1, count + 1)):
-        raise ProtocolError(f"the scope did not give the offsets of {count} frames, but {reply[:80]!r}")
-    return [number(text) for _, text in entries]
-
-
-def _times(reply: str, count: int) -> NDArray[np.float64]:
-    """Seconds after the first frame, shape (count,), from stamps like "1: 31.12.2024.23:59:59.25"."""
-    stamps = re.findall(r"(\d\d\.\d\d\.\d{4}\.\d\d:\d\d:\d\d)(\.\d+)", reply)[:count]
-    try:
-        whole = [datetime.strptime(text, "%d.%m.%Y.%H:%M:%S") for text, _ in stamps]
-    except ValueError:
-        whole = []
-    if len(whole) == count:
-        times = np.array(
-            [(w - whole[0]).total_seconds() + float(s[1]) for w, s in zip(whole, stamps, strict=True)]
-        )
-        if (np.diff(times) > 0).all():
-            return np.asarray(times - times[0])
-    raise ProtocolError(f"the scope did not give {count} rising time stamps, but {reply[:80]!r}")
-
-
-class Tektronix(Scope, Segmented):
+class Tektronix(BatchingScope, Segmented):
     """It samples several times too fast, which leaves room to filter and makes trigger jitter small."""
 
     _NAME = "the Tektronix scope"
@@ -95,7 +55,7 @@ class Tektronix(Scope, Segmented):
     )
 
     @dataclass(frozen=True, kw_only=True)
-    class Options(Scope.Options):
+    class Options(BatchingScope.Options):
         """The `trigger` "external" is the auxiliary input, which not every model has."""
 
         _CHANNELS: ClassVar[int] = 8
@@ -104,7 +64,9 @@ class Tektronix(Scope, Segmented):
 
     def _connect(self) -> None:
         super()._connect()
-        self._framed = False  # whether FastFrame may be on
+        self._framed = False  # whether FastFrame is on for `arm`
+        self._stop = 0  # an end of transfer beyond the record's
+        self._mark: list[str] = []  # the answers about the lot that is held
         # These answers may begin with their headers.
         answers = self._attempt(lambda: agreed(lambda: self._scpi.answers(":HEAD?;:ACQ:STATE?")))
         self._headers, self._was_running = (int(number(answer.rpartition(" ")[2])) for answer in answers)
@@ -160,23 +122,29 @@ class Tektronix(Scope, Segmented):
         (rate,) = self._attempt(lambda: agreed(lambda: self._numbers(":HOR:MOD:SAMPLER?")))
         points = max(_SHORTEST, math.ceil(seconds * rate))
         # The end of the transfer does not follow the record, and may lie beyond it.
-        self._apply("duration", {":HOR:RECO": str(points), ":DAT:STOP": str(2 * points)})
+        self._stop = 2 * points
+        self._apply("duration", {":HOR:RECO": str(points), ":DAT:STOP": str(self._stop)})
         self._apply("delay", {":HOR:DEL:TIM": f"{settings.delay + settings.duration / 2:.9E}"})
 
-    def _form(self, source: int) -> _Form:
-        return _parse(self._scpi.answers(self._choosing(source) + _PREAMBLE))
+    def _whole(self, source: int) -> str:
+        """What goes before a query about the whole record of `source`. A batch reads only a part."""
+        return self._choosing(source) + (f":DAT:STAR 1;:DAT:STOP {self._stop};" if self._batch else "")
+
+    def _form(self, source: int) -> Form:
+        return parse_form(self._scpi.answers(self._whole(source) + PREAMBLE))
 
     def _preamble(self, source: int) -> Preamble:
         return self._form(source).preamble
 
     def _capture(self, *, force: bool) -> None:
         """Start a sequence, which zeroes the count of records, and return when it has taken one."""
-        running, taken = self._numbers(":HOR:FAST:STATE 0;" * self._framed + f"{_START};{_PROGRESS}")
+        unframe = ":HOR:FAST:STATE 0;" if self._framed or self._batch else ""
+        running, taken = self._numbers(f"{unframe}{_START};{_PROGRESS}")
         self._framed = False
-        polls = self._polls()
-        while running:
-            next(polls)
-            running, taken = self._numbers(":TRIG FORC;" * force + _PROGRESS)  # ignored until it is ready
+        with self._capture_time.polls(forced=force) as polls:
+            while running:
+                next(polls)
+                running, taken = self._numbers(":TRIG FORC;" * force + _PROGRESS)  # ignored until it is ready
         if not taken:
             raise stopped()
 
@@ -201,19 +169,84 @@ class Tektronix(Scope, Segmented):
         origins = (form.start + remainder for remainder in remainders)
         return [source.aligned(frame, origin) for frame, origin in zip(frames, origins, strict=True)]
 
+    def _most_frames(self) -> int:
+        return self._attempt(lambda: agreed(lambda: self._numbers(":HOR:FAST:MAXFR?")))[0]
+
+    def _plan_lot(self, averages: int) -> int:
+        """The scope's own averaging is not used: it would hide a clipped shot."""
+        lot = self._even_lot(averages, self._most_frames()) if averages > 1 else 1
+        if lot > 1:
+            self._apply("averages", _frames_on(lot))
+        return lot
+
+    def _progress(self) -> str:
+        """Asks whether it runs, how many shots it holds, and where the trigger fell between two samples.
+
+        The last tells one record from the next, where the count would be the same.
+        """
+        return f"{self._whole(self._plan[0].number)}{_PROGRESS};{_FRAMES};:WFMO:XZE?"
+
+    def _hold_lot(self, count: int, *, force: bool) -> None:
+        settings = _frames_on(count) if count > 1 else {":HOR:FAST:STATE": "0"}
+        commands = ";".join(f"{header} {value}" for header, value in settings.items())
+        self._framed = False
+        self._numbers(f":ACQ:STATE 0;{commands};{_START};{_PROGRESS}")
+        with self._capture_time.polls(forced=force) as polls:
+            running = 1
+            while running:
+                next(polls)
+                # With no record yet, the last query may go unanswered.
+                answers = self._scpi.query(":TRIG FORC;" * force + self._progress()).split(";")
+                if len(answers) < 3:
+                    raise ProtocolError(f"the scope gave {';'.join(answers)[:80]!r} for its progress")
+                running, records, frames = (int(number(answer)) for answer in answers[:3])
+                polls.progress(frames)
+        if not (frames == count if count > 1 else records):
+            raise stopped()
+        self._mark = answers
+
+    def _read_lot(self, count: int) -> list[Shots]:
+        parts = [_part(each) for each in self._plan]
+        queries = [
+            f"{self._whole(each.number)}{PREAMBLE};:DAT:STAR {part.start + 1};:DAT:STOP {part.stop};:CURV?"
+            for each, part in zip(self._plan, parts, strict=True)
+        ]
+        offsets = [_REMAINDERS] if count > 1 else []
+        self._scpi.send(";".join([*queries, *offsets, self._progress()]))
+        received = [self._receive(each, part, count) for each, part in zip(self._plan, parts, strict=True)]
+        answers = self._scpi.last_answers(len(offsets) + 4)
+        if answers[-4:] != self._mark:
+            raise restarted()
+        remainders = parse_remainders(answers[0], count) if offsets else None
+        shots = []
+        for each, (form, frames) in zip(self._plan, received, strict=True):
+            origins = [form.start + remainder for remainder in remainders or [form.remainder]]
+            shots.append(np.array([each.aligned(*shot) for shot in zip(frames, origins, strict=True)]))
+        return shots
+
+    def _receive(self, source: Input, part: slice, count: int) -> tuple[Form, NDArray[np.int16]]:
+        """The form of one input's record, and its frames (count, points), in which only `part` is filled."""
+        form = parse_form(self._scpi.next_answers(PREAMBLE.count("?")))
+        if not form.preamble.matches(source.preamble):
+            raise changed()
+        data = self._scpi.next_blocks(2 * (part.stop - part.start), count)
+        frames = np.zeros((count, source.preamble.points), np.int16)
+        frames[:, part] = np.frombuffer(data, "<i2").reshape(count, -1)
+        return form, frames
+
     def segment_limits(self) -> SegmentLimits:
         planned = self._planned()[0].preamble
         samples = sum(each.record.samples for each in self._planned())
-        (most,) = self._attempt(lambda: agreed(lambda: self._numbers(":HOR:FAST:MAXFR?")))
+        most = self._most_frames()
         busy = planned.points * planned.interval + max(0.0, planned.origin)
         # The time to re-arm is not in the command reference, so the rate leaves plenty.
         return SegmentLimits(count=min(most, _HELD // (2 * samples)), rate=1 / (2 * busy + 50e-6))
 
     def arm(self, count: int) -> None:
         require_count("count", count, 1, self.segment_limits().count)
+        self._unread = None
         self._framed = True
-        frames = {":HOR:FAST:COUN": str(int(count)), ":DAT:FRAMESTAR": "1", ":DAT:FRAMESTOP": str(int(count))}
-        self._apply("count", {":HOR:FAST:STATE": "1", ":HOR:FAST:SUMF:STATE": "0", **frames})
+        self._apply("count", _frames_on(int(count)))
 
         def start() -> None:
             polls, message = self._polls(), f"{_START};:TRIG:STATE?;{_FRAMES}"
@@ -249,8 +282,12 @@ class Tektronix(Scope, Segmented):
         if count < 1:
             first, *others = (np.empty((0, each.record.samples), np.int16) for each in plan)
             return Segments(samples=first, times=np.empty(0), others=tuple(others))
-        times = self._attempt(lambda: _times(agreed(lambda: self._scpi.query(":HOR:FAST:TIMES:ALL?")), count))
-        remainders = self._attempt(lambda: _remainders(agreed(lambda: self._scpi.query(_REMAINDERS)), count))
+        times = self._attempt(
+            lambda: parse_times(agreed(lambda: self._scpi.query(":HOR:FAST:TIMES:ALL?")), count)
+        )
+        remainders = self._attempt(
+            lambda: parse_remainders(agreed(lambda: self._scpi.query(_REMAINDERS)), count)
+        )
         first, *others = (self._frames(each, remainders) for each in plan)
         return Segments(samples=first, times=times, others=tuple(others))
 

@@ -24,7 +24,7 @@ class Scpi:
     def query(self, message: str) -> str:
         """Send a message and return its one line of reply."""
         link = self._link
-        link.write(message.encode("ascii") + b"\n")
+        self.send(message)
         deadline = link.now + link.timeout
         # The line feed after a block is optional, so it is skipped here instead of awaited there.
         line = link.read_until(b"\n", deadline).strip() or link.read_until(b"\n", deadline).strip()
@@ -45,7 +45,39 @@ class Scpi:
 
     def blocks(self, message: str, size: int, count: int) -> bytes:
         """`count` records of `size` bytes, which come as a block each, joined by ";", or all in one."""
+        self.send(message)
+        return self._blocks(size, count)
+
+    def send(self, message: str) -> None:
+        """Send queries for both text and blocks. Take their answers in turn, ending with `last_answers`."""
         self._link.write(message.encode("ascii") + b"\n")
+
+    def next_answers(self, count: int) -> list[str]:
+        """So many answers in text, with more to follow."""
+        return [self._text(self._link.read_until(b";")) for _ in range(count)]
+
+    def next_blocks(self, size: int, count: int) -> bytes:
+        """As `blocks`, with more answers to follow."""
+        data = self._blocks(size, count)
+        if (after := self._link.read_exactly(1)) != b";":
+            raise ProtocolError(
+                f"{self._link.name} followed a block with {after!r}, not with its next answer"
+            )
+        return data
+
+    def last_answers(self, count: int) -> list[str]:
+        """The answers in text that end the reply."""
+        answers = self._text(self._link.read_until(b"\n")).split(";")
+        if len(answers) != count:
+            raise ProtocolError(f"{self._link.name} ended its reply with {';'.join(answers)[:80]!r}")
+        return answers
+
+    def _text(self, data: bytes) -> str:
+        if not (data.isascii() and data.strip().decode().isprintable()):
+            raise ProtocolError(f"{self._link.name} answered with {data[:40]!r}")
+        return data.strip().decode()
+
+    def _blocks(self, size: int, count: int) -> bytes:
         parts = [self._block(b"\n", size, size * count)]
         if len(parts[0]) == size:
             parts += [self._block(b";", size) for _ in range(count - 1)]

@@ -64,6 +64,16 @@ class Exchange:
 Upgrade = Callable[[Iterator[Exchange]], Iterator[Exchange]]
 
 
+@dataclass(frozen=True)
+class WithOptions:
+    """The upgrade for a driver that says just what it said before, if it is given these `options`."""
+
+    options: Mapping[str, Any]
+
+    def __call__(self, exchanges: Iterator[Exchange]) -> Iterator[Exchange]:
+        return exchanges
+
+
 class Recorder(Transport):
     """Passes traffic to the transport that `opener` gives, and writes it to a new file as it goes."""
 
@@ -126,6 +136,9 @@ class Playback(Transport):
     """Answers as the recorded instrument did, for as long as the driver says what it said then.
 
     `upgrades`, by model, turn what earlier drivers said into what today's say.
+
+    Attributes:
+        options: Those that today's driver must take, whatever it was given, to say the same.
     """
 
     def __init__(self, path: str, upgrades: Mapping[str, Sequence[Upgrade]] | None = None) -> None:
@@ -145,7 +158,10 @@ class Playback(Transport):
             raise ValueError(f"the file is not an echotank transcript of version {_VERSION}")
         self._same_driver = "revision" in header and revision == len(changes)
         exchanges = _exchanges(_entry(*line) for line in lines)
+        self.options: dict[str, Any] = {}
         for upgrade in due:
+            if isinstance(upgrade, WithOptions):
+                self.options |= upgrade.options
             exchanges = upgrade(exchanges)
         self._entries = (entry for exchange in exchanges for entry in exchange.entries)
 

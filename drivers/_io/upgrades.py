@@ -5,7 +5,8 @@ upgrade to its model's list. A transcript's header has the length of that list a
 upgrades after that number are applied in turn as it is read.
 
 An upgrade is any function from exchanges to exchanges: it may drop, reword, join or add them. It never makes
-up a measurement. An added reply says only what the earlier driver took for granted.
+up a measurement. An added reply says only what the earlier driver took for granted. Where an option
+keeps the earlier conversation, `WithOptions` plays the transcript with that.
 """
 
 from collections.abc import Iterator, Mapping, Sequence

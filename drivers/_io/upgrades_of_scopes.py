@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from .transcript import Exchange, Upgrade
+from .transcript import Exchange, Upgrade, WithOptions
 
 
 def _without_point_count(exchanges: Iterator[Exchange]) -> Iterator[Exchange]:
@@ -75,6 +75,7 @@ INFINIIVISION: list[Upgrade] = [
         rb":WAV:SOUR (CHAN\d)",
         [b"COUP", b"IMP", b"BWL", b"INV"],
     ),
+    WithOptions({"batch": False}),
 ]
 TEKTRONIX: list[Upgrade] = [
     _with_knobs(
@@ -85,4 +86,5 @@ TEKTRONIX: list[Upgrade] = [
         [b"COUP", b"TER", b"BAN", b"INV"],
     ),
     _with_frame_offsets,
+    WithOptions({"batch": False}),
 ]

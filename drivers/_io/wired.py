@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar, Literal, TypeVar, get_args, get_origin
 
 from .._errors import Disconnected, ProtocolError, SettingError
@@ -82,6 +82,8 @@ class Wired(Instrument):
         super().__init__()
         self._options = options = self.Options() if options is None else options
         transport = self._open(address, options)
+        if isinstance(transport, Playback) and transport.options:
+            self._options = replace(options, **transport.options)
         self._link = Link(transport, self._NAME, options.timeout, lambda: self.cancel.is_set())
         self._in_step = True
         try:

@@ -81,6 +81,19 @@ class Segments:
     others: tuple[NDArray[np.int16], ...] = ()
 
 
+@dataclass(frozen=True, kw_only=True)
+class AscanTimes:
+    """How long a digitizer takes over one averaged A-scan on every input, without the wait for the firings.
+
+    Attributes:
+        capture: In s, while the probe must stand still.
+        read: In s, while it may move on.
+    """
+
+    capture: float
+    read: float
+
+
 class Digitizer(Instrument):
     """Turns the receiver's output into A-scans."""
 
@@ -205,6 +218,14 @@ class DeferredRead(Digitizer, metaclass=Capability):
             ProtocolError: The capture is lost, or may have been replaced. Go back and take it again.
             InstrumentTimeout: The unit did not send it. The same remedy applies.
         """
+
+    def time_ascans(self) -> AscanTimes | None:
+        """Time a capture and its transfer, as now configured. It needs no trigger, and fires nothing.
+
+        Returns:
+            What was measured; None if the unit cannot be timed without firing.
+        """
+        return None
 
 
 class Segmented(Digitizer, metaclass=Capability):

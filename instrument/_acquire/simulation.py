@@ -21,12 +21,12 @@ from .unmodelled import cables, check_instrument, check_specimen, fittings
 def virtual_tank(setup: Setup) -> simulators.VirtualTank:
     """A tank with the set-up's part and probe in it, and no instruments yet."""
     chosen = setup.simulation
-    scale = math.inf if chosen.time_scale == "max" else chosen.time_scale
     try:
         return simulators.VirtualTank(
             specimen(setup),
             transducer(setup),
-            time_scale=scale,
+            time_scale=chosen.clock_rate,
+            realistic=chosen.timing == "realistic",
             seed=chosen.seed,
             backlash=chosen.backlash,
             travel={str(axis): span for axis, span in chosen.travel.items()},
@@ -56,7 +56,7 @@ def with_addresses(setup: Setup, addresses: dict[str, str]) -> Setup:
     for key, part in setup.rig.connections().items():
         table = tables_of(part) | ({"address": addresses[key]} if key in addresses else {})
         # A clock that jumps over the rise of the high voltage leaves nothing to wait for.
-        jumps = key in addresses and setup.simulation.time_scale == "max"
+        jumps = key in addresses and setup.simulation.clock_rate == math.inf
         if jumps and part.role is drivers.Pulser and hasattr(part.driver_options(), "settle"):
             table["options"] = {"settle": "0 s"} | {
                 fold_key(name): value for name, value in part.options.items()

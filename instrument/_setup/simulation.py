@@ -1,5 +1,6 @@
 """The ``[simulation]`` table: what only the virtual tank knows."""
 
+import math
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictInt, model_validator
@@ -99,6 +100,7 @@ class SimulationSection(Section):
     """What only the virtual tank knows. The layers and the probe come from ``[part]`` and ``[probe]``."""
 
     time_scale: Choice[Annotated[float, Field(ge=1, strict=True)] | Literal["max"]] = "max"
+    timing: Literal["ideal", "realistic"] = "ideal"
     seed: StrictInt = Field(default=0, ge=0)
     water_path: Length | None = None
     tilt: Pair[Angle] = (0.0, 0.0)
@@ -115,6 +117,13 @@ class SimulationSection(Section):
     receiver: ReceiverSection | None = None
     hydrophone: HydrophoneSection | None = None
     reflector: ReflectorSection | None = None
+
+    @property
+    def clock_rate(self) -> float:
+        """Simulated seconds in a real one. A clock that jumped would skip all that is realistic."""
+        if self.time_scale != "max":
+            return self.time_scale
+        return 1.0 if self.timing == "realistic" else math.inf
 
     @model_validator(mode="after")
     def _check_extent(self) -> Self:

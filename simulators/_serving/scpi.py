@@ -175,6 +175,7 @@ class ScpiSimulator(Simulator):
                         self._queue.popleft()
             else:
                 if command[0].endswith("?"):
+                    self._terminated |= not isinstance(answer, bytes)  # only a block can end a reply bare
                     self._answers.append(answer if isinstance(answer, bytes) else show(answer).encode())
         return math.inf
 

@@ -6,6 +6,7 @@ from echotank.drivers import (
     ProtocolError,
     Record,
     connect,
+    driver,
 )
 from echotank.drivers._digitizers.infiniivision import InfiniiVision, signed
 from echotank.drivers._digitizers.record_window import Window, shifted
@@ -27,7 +28,7 @@ def change(commands):
 
 
 @pytest.mark.parametrize("terminator", [b"\n", b""])
-def test_bytes_of_a_session(terminator):
+def test_bytes_of_a_session_without_batches(terminator):
     groups = [
         ":CHAN1:DISP 1;:CHAN1:PROB 1;:WAV:SOUR CHAN1",
         ":TRIG:MODE EDGE;:TRIG:SOUR EXT;:TRIG:EDGE:SLOP POS;:TRIG:SWE NORM",
@@ -62,7 +63,7 @@ def test_bytes_of_a_session(terminator):
         *shot,
         (f":STOP;{restore};*OPC?;:RUN\n".encode(), b"1\n"),
     )
-    with connect("infiniivision", script) as scope:
+    with connect("infiniivision", script, driver("infiniivision").Options(batch=False)) as scope:
         assert scope.configure(DigitizerSettings(delay=20.01e-6, duration=30e-9, rate=1e8)) == Record(
             rate=1e8, delay=20.01e-6, samples=3, scale=1e-4, offset=0.25, clip=(-32512, 32512), averages=1
         )

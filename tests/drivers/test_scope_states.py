@@ -65,7 +65,7 @@ def test_a_scope_that_is_rearmed_between_two_queries_is_cleared_and_asked_again(
     record = scope.configure(WINDOW)
 
     def write(data):
-        if data == b":WAV:PRE?\n" and not simulator.struck:
+        if b":WAV:DATA?" in data and not simulator.struck:
             simulator.inject(Fault("lost_trigger"))
             simulator.panel(":SING")
         wire.wire.write(data)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from echotank.drivers import DigitizerSettings, ProtocolError, Record, SettingError, connect
+from echotank.drivers import DigitizerSettings, ProtocolError, Record, SettingError, connect, driver
 from echotank.simulators import Fault
 from support.bench import WINDOW
 from support.wire import Client, Script, until
@@ -53,7 +53,7 @@ def preamble(remainder, words="SAMPLE;NORMAL"):
     return ask(PREAMBLE, f"4;10.0000E-9;{remainder};-2000;1.0E-4;100.0;0.26;2;RI;LSB;{words}")
 
 
-def test_bytes_of_a_session():
+def test_bytes_of_a_session_without_batches():
     curve = b"\x00\x00\x00\x0a\x0a\x0a\x00\x90"
     restore = [f"{header} OLD" for header in reversed(headers(";".join([*GROUPS, FAST])))]
     script = Script(
@@ -86,7 +86,7 @@ def test_bytes_of_a_session():
         ask(":DAT:FRAMESTAR 1;:DAT:FRAMESTOP 2;:CURV?", b"#18" + curve + b";#18" + bytes(8)),
         ask(";".join([STOP, ":HOR:FAST:STATE 0", *restore, ":HEAD 1;*OPC?;:ACQ:STATE 1"]), "1"),
     )
-    with connect("tektronix", script) as scope:
+    with connect("tektronix", script, driver("tektronix").Options(batch=False)) as scope:
         assert scope.configure(DigitizerSettings(delay=20.015e-6, duration=30e-9, rate=1e8)) == Record(
             rate=1e8, delay=20.015e-6, samples=3, scale=1e-4, offset=0.25, clip=(-32000, 32000), averages=1
         )

@@ -70,7 +70,7 @@ def commands(tmp_path_factory):
         with Bench() as bench:
             simulator = bench.tank().serve("tektronix", trigger=trigger)
             scope = bench.connect("tektronix", simulator, path, trigger=trigger)
-            scope.configure(DigitizerSettings(duration=1e-6))
+            scope.configure(DigitizerSettings(duration=1e-6, averages=2))
             scope.acquire()
             scope.arm(2)
             until(lambda scope=scope: scope.captured() == 2)

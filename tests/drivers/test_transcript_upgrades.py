@@ -59,7 +59,8 @@ def test_a_tektronix_transcript_with_no_knobs_or_frame_offsets_gives_its_traces(
             return shot, scope.read_segments(), scope.record()
 
     path = tmp_path / "wire.jsonl"
-    shot, frames, record = session(bench.connect("tektronix", bench.tank().serve("tektronix"), path))
+    simulator = bench.tank().serve("tektronix")
+    shot, frames, record = session(bench.connect("tektronix", simulator, path, batch=False))
     header, *entries = map(json.loads, path.read_text().splitlines())
     assert header.pop("revision") == len(REAL["tektronix"])
     kept, added = [header], False

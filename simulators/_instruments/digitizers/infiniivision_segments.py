@@ -110,6 +110,7 @@ class SegmentedInfiniiVision(InfiniiVision):
             self._armed = True
             self._latches.add("armed")
         if len(self._shots()) == self._taken_with[_COUNT]:
+            self._catching.stop()
             self._mode, self._holding = "stop", False
             self._latches.add("triggered")
         return now + 0.002 if self._holding else math.inf if self._armed else self._armed_at
