@@ -7,6 +7,7 @@ from pathlib import Path
 from echotank import drivers, imaging
 
 from ._acquire.check import CheckResult, check_instruments
+from ._acquire.clearance import check_clearance
 from ._acquire.front_end import array_settings
 from ._acquire.reservation import reserved
 from ._acquire.rig import rig_section
@@ -54,6 +55,10 @@ def check_setup(setup: Setup) -> list[CheckResult]:
     if info is None:
         return []
     rows = [CheckResult("set-up", "", each.topic, "warning", each.message) for each in check_settings(info)]
+    try:
+        check_clearance(setup, info.raster, info.raster.extent("z")[1])
+    except EchotankError as error:
+        rows.append(CheckResult("set-up", "", "clears the part", "warning", f"a scan is refused: {error}"))
     if setup.part is not None and setup.scan is not None:
         try:
             rehearse_imaging(info)

@@ -108,7 +108,8 @@ def review_sample(sample: Sample) -> Review:
     frequency = spectrum.centre if spectrum else info.setup.probe.frequency or info.timebase.rate / 10
     found = [rectified, check_spectrum(info, spectrum) if spectrum else None]
 
-    wall = measure_front_wall(sample) if looks_down(info) else None
+    level = sample.level or sample
+    wall = measure_front_wall(level) if looks_down(info) else None
     misplaced = check_water_path(info, wall, frequency) if wall else None
     trusted = stated_medium(info) is not None and not (misplaced or info.setup.imaging.level)
     water_path = None if wall is None or trusted else wall.water_path
@@ -116,10 +117,10 @@ def review_sample(sample: Sample) -> Review:
     if wall is not None:
         found += [check_tilt(info, wall, frequency), misplaced]
     elif medium is not None and has_front_wall(info) and looks_down(info):
-        found.append(misplaced := check_front_echo(sample, medium, frequency))
+        found.append(misplaced := check_front_echo(level, medium, frequency))
     aliased = info.timebase.rate <= 2 * (info.setup.probe.frequency or 0.0) and info.setup.rig is not None
     if medium is not None and looks_down(info) and (wall or not misplaced) and not (rectified or aliased):
-        found.append(check_back_walls(sample, medium, wall, frequency))
+        found.append(check_back_walls(level, medium, wall, frequency))
 
     clipped = clipped_samples(sample)
     if clipped.any():
@@ -150,7 +151,9 @@ def _may_clip(sample: Sample, wall: FrontWall | None, frequency: float) -> NDArr
     walls = wall_times(medium)
     front = float(walls[0]) if has_front_wall(info) else 0.0
     onsets = np.full(len(sample.codes), front + lag)
-    if wall is not None:
+    if front:
+        onsets -= 2 * sample.drops / medium.layers[0].speed
+    if wall is not None and sample.level is None:
         onsets = np.where(np.isfinite(wall.onsets), wall.onsets, onsets)
     if info.firing is not None and not isinstance(info.firing, imaging.Pairs):
         onsets += info.firing.delays[np.abs(info.firing.polar).argmin()].max()

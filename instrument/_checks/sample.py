@@ -1,11 +1,12 @@
 """A bounded sample of a scan's A-scans, which is the same whichever way the scan ran."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._scan.path import FROM_ABOVE
 from .._scan.recording import Recording, ScanInfo
 from .._scan.upright import upright_volts
 from .layers import has_front_wall, stated_medium, wall_times
@@ -27,11 +28,17 @@ class Patch:
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """``codes`` (n, t) are the samples as recorded. The ``patches`` hold the same A-scans, in order."""
+    """``codes`` (n, t) are the samples as recorded. The ``patches`` hold the same A-scans, in order.
+
+    Where the probe descends or the part turns, the walls are no planes over the scan. ``level`` is then a
+    sample at the first z and angle, and ``drops`` (n,) say how far below that z each A-scan was taken.
+    """
 
     info: ScanInfo
     codes: NDArray[np.float32]
     patches: list[Patch]
+    level: "Sample | None" = None
+    drops: NDArray[np.float64] | float = 0.0
 
     @cached_property
     def baselines(self) -> NDArray[np.float32]:
@@ -63,8 +70,19 @@ def take_sample(source: Recording, info: ScanInfo, lines: int) -> Sample:
     most = max(min(_MOST_TRACES, _MOST_VALUES // info.timebase.samples), 16)
     if info.layout.traces_per_stop > 1:
         return _of_frames(source, info, lines, most)
+    path, traces = info.raster, info.line_shape[0]
     rows = _spread(lines, min(_MOST_LINES, most // 4))
-    points = _spread(info.line_shape[0], most // rows.size)
+    points = _spread(traces, most // rows.size)
+    whole = _of_lines(source, info, rows, points)
+    if path.plane == FROM_ABOVE:
+        return whole
+    z = np.concatenate([path.positions(int(row))[points, path.columns.index("z")] for row in rows])
+    level_rows = rows if path.across in FROM_ABOVE else rows[:1]
+    level_points = points if path.along in FROM_ABOVE else points[:1]
+    return replace(whole, level=_of_lines(source, info, level_rows, level_points), drops=z - path.first_z)
+
+
+def _of_lines(source: Recording, info: ScanInfo, rows: NDArray[np.intp], points: NDArray[np.intp]) -> Sample:
     codes = np.nan_to_num(np.array([source.line(int(row)).samples[points] for row in rows], np.float32))
     across = (info.sources or info.raster.lines).values[rows]
     patch = Patch(info.coding.volts(codes), info.raster.points.values[points], across)

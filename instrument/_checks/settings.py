@@ -1,6 +1,8 @@
 """The checks that need no data, and so come before anything moves."""
 
+import dataclasses
 import math
+from collections.abc import Callable
 
 from echotank import imaging
 
@@ -24,12 +26,38 @@ def check_settings(info: ScanInfo) -> list[Finding]:
 def check_channel(info: ScanInfo, water_path: float | None = None) -> list[Finding]:
     """The same for a scan of one channel. A measured ``water_path`` replaces the stated one."""
     medium = stated_medium(info, water_path)
-    found = [_sampling_rate(info), _pulse_rate(info, medium)]
+    found = [_sampling_rate(info), _pulse_rate(info, medium), _clearance(info)]
     if medium is not None and hears_walls(info):
-        found += [_repeats(info, medium), _window(info, medium)]
+        found += [_at_any_height(check, info, medium) for check in (_repeats, _window)]
     elif medium is not None and info.layout.one_probe:
-        found.append(_one_way_window(info, medium))
+        found.append(_at_any_height(_one_way_window, info, medium))
     return [finding for finding in found if finding is not None]
+
+
+def _at_any_height(
+    check: Callable[[ScanInfo, imaging.Medium], Finding | None], info: ScanInfo, medium: imaging.Medium
+) -> Finding | None:
+    """What ``check`` finds at the first z, or else at the last, where the water path is another."""
+    path, water = info.raster, medium.layers[0].thickness
+    if (finding := check(info, medium)) or "z" not in path.plane or water is None:
+        return finding
+    last = path.spans["z"].last
+    left = water - (last - path.first_z)
+    if left > 0 and (there := stated_medium(info, left)) and (finding := check(info, there)):
+        return dataclasses.replace(finding, message=f"at z = {mm(last)}, {finding.message}")
+    return None
+
+
+def _clearance(info: ScanInfo) -> Finding | None:
+    setup, descent = info.setup, info.raster.extent("z")[1] - info.raster.first_z
+    unknown = setup.part is not None and setup.part.finds_water_path
+    if not (descent > 0 and unknown and setup.rig) or "z" in setup.rig.limits:
+        return None
+    return Finding(
+        "clearance",
+        f"the scan lowers the probe by {mm(descent)}, and nothing says how far off the part is; state the "
+        "water path (part.layers[1].thickness), or give rig.limits.z",
+    )
 
 
 def _sampling_rate(info: ScanInfo) -> Finding | None:

@@ -1,18 +1,19 @@
-"""Setting a scan up: the tank from above, beside the controls that move the probe and teach the area."""
+"""Setting a scan up: the plane of the scan, beside the controls that move the probe and teach the area."""
 
+import math
 from pathlib import Path
 from typing import Any
 
 import pyqtgraph as pg
 from PySide6 import QtCore, QtWidgets
 
+from .._scan.axes import TANK_AXES
 from .area import AreaPanel
 from .motion import MotionPanel
 from .plane import header, plain_axes
 from .remote import Remote
+from .shown_axes import is_endless, limits_of, shown_position
 from .widgets import ACCENT, CAUTION, Watch, column, label, remark, row
-
-_NO_LIMIT = 50.0  # metres; a scanner that knows no limits reports ones beyond this
 
 
 class Tank(QtWidgets.QWidget):
@@ -25,9 +26,7 @@ class Tank(QtWidgets.QWidget):
         self.canvas = pg.PlotWidget(enableMenu=False)
         plot, self.box = self.canvas.getPlotItem(), self.canvas.getViewBox()
         plain_axes(plot)
-        plot.setLabels(bottom="x (mm)", left="y (mm)")
         plot.layout.setContentsMargins(2, 8, 10, 2)
-        self.box.setAspectLocked(True)
         self._legend = plot.addLegend(offset=(-4, 4), brush="#16191dc0", verSpacing=-6)
         self._limits = plot.plot(pen=pg.mkPen("#777f89", style=QtCore.Qt.PenStyle.DashLine), name="limits")
         self._area = plot.plot(pen=pg.mkPen(ACCENT, width=2), name="scan area")
@@ -50,6 +49,7 @@ class Tank(QtWidgets.QWidget):
         side.setSpacing(14)
         side.setStretch(1, 1)
         side.addStretch(0)
+        self._turned = Watch()
         self._framed, self._placed, self._fitted = Watch(), Watch(), Watch()
 
     def refresh(self) -> None:
@@ -61,32 +61,61 @@ class Tank(QtWidgets.QWidget):
             self._legend.removeItem(self._source)
             if "source" in axes:
                 self._legend.addItem(self._source, "source")
-        limits, position = self._station.status.get("limits") or {}, self._station.position or {}
-        spans = [[box.si for box in self.area.ends[axis]] for axis in "xy"]
-        travel = [limits.get(axis, (0, 0)) for axis in "xy"]
-        if self._framed(spans, travel):
-            bounded = all(abs(end) < _NO_LIMIT for pair in travel for end in pair)
-            self._limits.setData(*(_outline(*travel) if bounded else ([], [])))
-            self._area.setData(*_outline(*spans))
+        if self._turned(self.area.plane):
+            self._show_plane()
+        self._draw_outlines()
+        self._draw_marks()
+
+    def _show_plane(self) -> None:
+        columns, rows = (TANK_AXES[axis] for axis in self.area.plane)
+        bottom, left = (f"{axis.name} ({axis.shown_unit})" for axis in (columns, rows))
+        self.canvas.getPlotItem().setLabels(bottom=bottom, left=left)
+        self.box.setAspectLocked(columns.unit == rows.unit)
+        self.box.invertY(rows.name == "z")
+
+    def _draw_outlines(self) -> None:
+        plane = self.area.plane
+        spans = [[box.si for box in self.area.ends[axis]] for axis in plane]
+        travel = [limits_of(self._station, axis) for axis in plane]
+        if plane[0] == "theta" and travel[0] is None:
+            middle = self._middle_angle()
+            travel[0] = (middle - math.pi, middle + math.pi)
+        if self._framed(plane, spans, travel):
+            self._limits.setData(*(self._outline(*travel) if all(travel) else ([], [])))
+            self._area.setData(*self._outline(*spans))
             self.box.enableAutoRange()
-        here, point = (
-            [position.get(axis, 0.0) for axis in "xy"],
-            [self.motion.target[axis].si for axis in "xy"],
-        )
-        homed, source = bool(self._station.status.get("homed")), [position.get("source", 0.0), here[1]]
+
+    def _draw_marks(self) -> None:
+        position = shown_position(self._station)
+        here = self._on_map(position)
+        point = self._on_map({axis: box.si for axis, box in self.motion.target.items()})
+        source = self._on_map(position | {"x": position.get("source", 0.0)})
+        homed = bool(self._station.status.get("homed"))
         self._probe.setVisible(homed)
         self._source.setVisible(homed and "source" in position)
         if self._placed(here, point, source):
-            for item, (x, y) in ((self._probe, here), (self._point, point), (self._source, source)):
-                item.setData([x * 1e3], [y * 1e3])
+            for item, (across, up) in ((self._probe, here), (self._point, point), (self._source, source)):
+                item.setData([across], [up])
+
+    def _middle_angle(self) -> float:
+        """The middle of the turn that is drawn of an endless table: the first, if the scan lies in that."""
+        ends = [box.si for box in self.area.ends["theta"]]
+        return math.pi if min(ends) >= 0 and max(ends) <= math.tau else sum(ends) / 2
+
+    def _on_map(self, place: dict[str, float]) -> list[float]:
+        if "theta" in place and is_endless(self._station):
+            start = self._middle_angle() - math.pi
+            place = place | {"theta": start + (place["theta"] - start) % math.tau}
+        return [place.get(axis, 0.0) * TANK_AXES[axis].shown_scale for axis in self.area.plane]
+
+    def _outline(self, columns: Any, rows: Any) -> tuple[list[float], list[float]]:
+        across, up = (TANK_AXES[axis].shown_scale for axis in self.area.plane)
+        return [columns[end] * across for end in (0, 1, 1, 0, 0)], [rows[end] * up for end in (0, 0, 1, 1, 0)]
 
     def _clicked(self, event: Any) -> None:
         if event.double():
             self.box.enableAutoRange()
         elif self.box.sceneBoundingRect().contains(event.scenePos()):
             at = self.box.mapSceneToView(event.scenePos())
-            self.motion.aim(x=at.x() / 1e3, y=at.y() / 1e3)
-
-
-def _outline(x: Any, y: Any) -> tuple[list[float], list[float]]:
-    return [x[end] * 1e3 for end in (0, 1, 1, 0, 0)], [y[end] * 1e3 for end in (0, 0, 1, 1, 0)]
+            shown = zip(self.area.plane, (at.x(), at.y()), strict=True)
+            self.motion.aim(**{axis: value / TANK_AXES[axis].shown_scale for axis, value in shown})

@@ -1,23 +1,25 @@
 """A bare array of A-scans, described by the ``[data]`` table of a set-up."""
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from echotank import imaging
 
-from .._scan.axes import Steps
+from .._scan.axes import TANK_AXES, Steps
 from .._scan.channels import Coding
 from .._scan.path import ScanPath
 from .._setup import Setup, tables_of
 from .._setup.data import DataSection
 from .._setup.fields import angles_in
+from .._setup.scan_section import MAP_ORDER, plane_of
 from .byte_arrays import Stored
 from .foreign import ForeignRecording, foreign_info, sample_type
-from .geometry import ANY_STEP, grid
+from .geometry import ANY_STEP
 from .radio_frequency import carrier_of, from_iq
 from .variable_choice import likely_variables, listing, named_variable
 from .variables import Variables
@@ -37,7 +39,7 @@ def open_plain(path: Path, variables: Variables, setup: Setup) -> ForeignRecordi
     axes = _axes(array.shape, data.axes)
     sizes = dict.fromkeys(data.axes, 1) | {a: n for a, n in zip(axes, array.shape, strict=True) if a}
     firing = _firing(sizes, data, setup)
-    raster = described_raster(sizes.get("x", 1), sizes.get("y", 1), data)
+    raster = described_raster(sizes, data)
     frames = sizes.get("frame", 1)
     info = foreign_info(
         path,
@@ -78,17 +80,29 @@ def described_coding(dtype: np.dtype[Any], data: DataSection) -> Coding:
     )
 
 
-def described_raster(columns: int, rows: int, data: DataSection) -> ScanPath:
-    along: Literal["x", "y"] = data.along or ("y" if columns == 1 < rows else "x")
-    x = Steps(data.x_start, data.x_step or ANY_STEP, columns)
-    return grid(x, Steps(data.y_start, data.y_step or ANY_STEP, rows), along, serpentine=data.serpentine)
+def described_raster(sizes: Mapping[str, int], data: DataSection) -> ScanPath:
+    """The path over those axes of the tank that have ``sizes``."""
+    plane = plane_of({axis for axis in MAP_ORDER if axis in sizes} or {"x"})
+    steps = {
+        axis: Steps(data.start_of(axis), data.step_of(axis) or ANY_STEP, sizes.get(axis, 1)) for axis in plane
+    }
+    columns, rows = plane
+    along = data.along or (rows if steps[columns].count == 1 < steps[rows].count else columns)
+    return ScanPath(
+        points=steps[along],
+        lines=steps[rows if along == columns else columns],
+        along=along,
+        serpentine=data.serpentine,
+        plane=plane,
+        x=0.0 if "x" in plane else data.x_start,
+        y=0.0 if "y" in plane else data.y_start,
+        z=0.0 if "z" in plane else data.z_start,
+    )
 
 
 def missing_steps(raster: ScanPath, data: DataSection) -> str | None:
-    counts = {raster.along: raster.points.count, raster.across: raster.lines.count}
-    keys = [
-        f'{a}_step = "1 mm"' for a, count in counts.items() if count > 1 and not getattr(data, f"{a}_step")
-    ]
+    lacking = [axis for axis, steps in raster.spans.items() if steps.count > 1 and not data.step_of(axis)]
+    keys = [f'{axis}_step = "1 {TANK_AXES[axis].shown_unit}"' for axis in lacking]
     if not keys:
         return None
     return (
@@ -131,7 +145,9 @@ def _example(variables: Variables, name: str, array: Stored) -> str:
 
 def _axes(shape: tuple[int, ...], named: tuple[str, ...]) -> list[str]:
     """The name of each axis of ``shape``. One of size 1 may go unnamed, or be lacking at the end."""
-    if len(named) == len(shape) or (len(shape) == 2 and len(named) == 3 and named[-1] in ("y", "frame")):
+    if len(named) == len(shape) or (
+        len(shape) == 2 and len(named) == 3 and named[-1] in ("y", "z", "theta", "frame")
+    ):
         return list(named[: len(shape)])
     if sum(size != 1 for size in shape) != len(named):
         raise ValueError(f"data.axes names {len(named)} axes, but the array has the shape {shape}")

@@ -108,13 +108,21 @@ def _position_fields(fields: list[Field], data: DataSection) -> dict[Axis, Field
     return axes
 
 
+def _along(data: DataSection) -> Axis | None:
+    if data.along is None or data.along == "x" or data.along == "y":
+        return data.along
+    raise ValueError(
+        f"an oscilloscope's files are placed over x and y only, so data.along cannot be {data.along}"
+    )
+
+
 def _line_axis(data: DataSection) -> Axis:
-    return data.along or ("y" if data.y_step and not data.x_step else "x")
+    return _along(data) or ("y" if data.y_step and not data.x_step else "x")
 
 
 def _by_position(files: list[Path], axes: dict[Axis, Field], data: DataSection, notes: list[str]) -> Layout:
     moving: list[Axis] = [axis for axis, field in axes.items() if field.varies]
-    along: Axis = moving[0] if len(moving) == 1 else data.along or "x"
+    along: Axis = moving[0] if len(moving) == 1 else _along(data) or "x"
     steps: dict[Axis, Steps] = {}
     rungs: dict[str, Sequence[int]] = {}
     known = {}
@@ -222,8 +230,8 @@ def _in_order_of_travel(files: list[Place | None], points: int, data: DataSectio
         raise ValueError(
             f"holds {len(files)} traces{skipped}, which do not make whole lines of data.points = {points}"
         )
-    along = _line_axis(data) if count == 1 else data.along
-    raster = described_raster(*((count, points) if along == "y" else (points, count)), data)
+    along = _line_axis(data) if count == 1 else _along(data)
+    raster = described_raster({"x": count, "y": points} if along == "y" else {"x": points, "y": count}, data)
     lines = [files[line * points : (line + 1) * points] for line in range(count)]
     lines = [line[::-1] if raster.is_reversed(index) else line for index, line in enumerate(lines)]
     return Layout(raster, lines, missing_steps(raster, data))
