@@ -35,7 +35,8 @@ ANY_PORT = "tcp://127.0.0.1:0"
 _IMAGING = {
     "method": (
         "METHOD",
-        "psm or mulok for a scan; tfm, pwi, pwi-lu or pwi-stolt for an array; rtm or rio for shots.",
+        "psm or mulok for a scan; tfm, pwi, pwi-lu or pwi-stolt for an array; rtm or rio for shots; "
+        "or the name of a plug-in.",
     ),
     "band": ("LOW:HIGH", "The pass band, like 1MHz:7MHz."),
     "x": ("FROM:TO", "The image's range in x, like --x=-20mm:20mm."),

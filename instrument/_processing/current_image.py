@@ -21,6 +21,7 @@ from .._storage.scan_file import SCAN_NAME
 from .canvas import Canvas
 from .imager import Imager
 from .offline import make_imager
+from .suitability import check_gates
 
 
 def scan_behind(saved: SavedImage) -> Recording:
@@ -40,7 +41,8 @@ def apply_kept_gates(imager: Imager, path: Path | None) -> tuple[bool, str]:
     """Give ``imager`` what is kept at ``path``. Says whether it has changed, and in words what is used."""
     unused = f"the gates that the scan was imaged with, not those in {GATES_NAME}"
     try:
-        kept = changed_setup(imager.setup, path)
+        if (kept := changed_setup(imager.setup, path)) is not None:
+            check_gates(imager.info, kept)
     except EchotankError as error:
         return False, f"{unused}, which cannot be read: {error}"
     if kept is None:

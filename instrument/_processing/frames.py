@@ -3,28 +3,19 @@
 from typing import Any
 
 import numpy as np
-
-from echotank import imaging
+from numpy.typing import NDArray
 
 from .._errors import ScanError
-from .._scan.recording import Line, ScanInfo
+from .._scan.recording import Line
 from .._setup import Setup
 from .._storage.image_file import SavedImage
+from .built_in import ArrayFocusing
 from .calibration import Calibrator
 from .imager import Imager, pulse_delay
+from .method import ENVELOPE, Context, FrameMethod
 from .mosaic import Mosaic
-from .parameters import arrival_timebase, focus_of, library_errors
-
-
-def make_focuser(
-    info: ScanInfo, medium: imaging.Medium, band: tuple[float, float] | None, echo: imaging.Reference | None
-) -> imaging.ArrayFocuser:
-    probe, firing = info.setup.probe.probe(), info.firing
-    assert firing is not None
-    if isinstance(firing, imaging.PlaneWaves):  # the delays are a fact; the angles follow from the speeds
-        firing = imaging.PlaneWaves.from_delays(probe, medium, firing.delays, gains=firing.gains)
-    focus = focus_of(info, band, echo)
-    return imaging.ArrayFocuser(arrival_timebase(info, echo), firing, probe=probe, medium=medium, focus=focus)
+from .parameters import library_errors, usual_band
+from .running import Running, imaging_name, named, shaped
 
 
 class FrameImager(Imager):
@@ -49,27 +40,30 @@ class FrameImager(Imager):
         self._gating.done[: older.size] = older % self.info.frames > 0
 
     def _parameters(self) -> dict[str, Any]:
+        method, name = self._running.method, self._running.name
+        if isinstance(method, ArrayFocusing):
+            name = method.focuser.method
         return {
-            "method": self._focuser.method,
+            **self._focus_parameters(None if method is None else name),
             "correlated": self._echo is not None,
             "pulse_delay": pulse_delay(self._echo, self.setup),
-            "frame_x": self._focuser.x.tolist(),
-            "frame_y": None if self._focuser.y is None else self._focuser.y.tolist(),
+            "frame_x": self._x.tolist(),
+            "frame_y": None if self._y is None else self._y.tolist(),
         }
 
     def _adopt(self, saved: SavedImage) -> None:
         super()._adopt(saved)
         x, y = saved.parameters["frame_x"], saved.parameters["frame_y"]
-        self._mosaic = Mosaic(self.info.raster, np.array(x), y and np.array(y), saved.image.z.size, None)
+        self._mosaic = Mosaic(self.info.raster, np.array(x), y and np.array(y), self.canvas.z.size, None)
 
     def _start(self) -> None:
-        self._calibrator = Calibrator(self.info)
+        self._calibrator = Calibrator(self.imaged_info)
         if self._calibrator.shapes_image:
             first = next(iter(self.source), None)
             if first is None:
                 raise ScanError("the scan ended before its first frame")
             with library_errors(self.setup, self.warn):
-                self._calibrator.add(first)
+                self._calibrator.add(self._imaged_line(first))
             if self._calibrator.wanted == self.info.lines_planned:
                 self._calibrator.require_estimates()
         self._lay_out()
@@ -80,35 +74,74 @@ class FrameImager(Imager):
         self._lay_out()
 
     def _lay_out(self) -> None:
-        info, used = self.info, self._calibrator.current
+        info, used = self.imaged_info, self._calibrator.current
         self._medium, self._echo = used.medium, used.reference
+        context = Context(
+            info=info,
+            medium=used.medium,
+            pulse_delay=pulse_delay(used.reference, self.setup),
+            band=used.band,
+            reference=used.reference,
+            live=self._live,
+        )
+        name = imaging_name(info)
+        self._running = running = Running[FrameMethod](name, "imaging", name, self.warn)
         with library_errors(self.setup, self.warn):
-            self._focuser = focuser = make_focuser(info, used.medium, used.band, used.reference)
-        self._band = focuser.band
-        self._mosaic = Mosaic(info.raster, focuser.x, focuser.y, focuser.z.size, self.canvas.path.parent)
-        self.canvas.start(self._mosaic.x, self._mosaic.y, focuser.z, "x")
-        self.regate(self.setup)
+            running.start(FrameMethod, context, self.setup.imaging.options)
+        method = running.method
+        self._band = (
+            method.focuser.band if isinstance(method, ArrayFocusing) else used.band or usual_band(info)
+        )
+        if method is None:  # the maps have a pixel for each element
+            x, y = (_spread(centres) for centres in np.array(info.setup.probe.probe().elements).T)
+            self._x, self._y, z = x, y if y.size > 1 else None, np.empty(0)
+        else:
+            self._x, self._y, z = method.x, method.y, method.z
+        scratch = self.canvas.path.parent if z.size else None
+        self._mosaic = Mosaic(info.raster, self._x, self._y, z.size, scratch)
+        self.canvas.start(self._mosaic.x, self._mosaic.y, z, "x")
+        self._start_maps(used.medium, running.maps.values())
 
     def _add(self) -> None:
         frames, first = self.info.frames, self.imaged
         if self._calibrator.shapes_image and first == self._calibrator.wanted:
             with library_errors(self.setup, self.warn):
-                changed = self._calibrator.add(self.source.line(first), None if self._live else self.source)
+                changed = self._calibrator.add(
+                    self._imaged_line(self.source.line(first)), self._lines_ahead()
+                )
             if changed:
                 self._restart()
                 return
         # Of the frames taken at one place only the newest is shown, so a slow method never falls behind.
         line = self.source.line(min(self.source.lines_stored, (first // frames + 1) * frames) - 1)
-        with library_errors(self.setup, self.warn):
-            frame = np.array(self._focuser.focus(line.samples), ndmin=3, copy=None)
-        frame *= np.float32(abs(self.info.coding.scale))
-        rows, columns = self._gate_again(line)
-        self.canvas.put_volume(rows.start, columns.start, self._mosaic.add((rows, columns), frame))
+        results = self._focus(line)
+        rows, columns = self._map(line, features=True)
+        for name, values in results.items():
+            if name == ENVELOPE.name:
+                self.canvas.put_volume(rows.start, columns.start, self._mosaic.add((rows, columns), values))
+            else:
+                self.canvas.put_feature(self._running.maps[name].name, rows.start, columns.start, values)
         self.imaged = self.focused = line.index + 1
         if self._gating is not None:
             self._gating.done[first - first % frames : self.imaged] = True
 
+    def _focus(self, line: Line) -> dict[str, NDArray[Any]]:
+        """The outputs for one frame, each with a y axis. There are none if a plug-in fails on it."""
+        running, method, outputs = self._running, self._running.method, {}
+        if method is None:
+            return {}
+        plane = self._x.shape if self._y is None else (self._y.size, self._x.size)
+        with library_errors(self.setup, self.warn), running.guard(line.index):
+            results = named(method, method.update(running.given(line.channels[self._main])))
+            volume = shaped(ENVELOPE.name, results[ENVELOPE.name], (*plane, method.z.size), phase=True)
+            maps = {name: np.atleast_2d(shaped(name, results[name], plane)) for name in running.maps}
+            outputs = {ENVELOPE.name: np.array(volume, ndmin=3, copy=None), **maps}
+        return outputs
+
     def _gate_again(self, line: Line) -> tuple[slice, slice]:
+        return self._map(line, features=False)
+
+    def _map(self, line: Line, *, features: bool) -> tuple[slice, slice]:
         """The raw maps show, under the array, what the nearest element hears."""
         x, y = line.positions[0, :2]
         rows, columns = self._mosaic.region(x, y)
@@ -125,6 +158,14 @@ class FrameImager(Imager):
             dx = (self.canvas.x[inside[1]] - x)[None, :, None] - elements[:, 0]
             nearest = (dx**2 + dy**2).argmin(axis=-1)
             at = line.index, x + elements[:, 0], y + elements[:, 1]
-            values = self._gating.measure(line.samples[traces], at)
-            self.canvas.put_raw(inside[0][0], inside[1][0], values[nearest])
+            channels = [samples[traces] for samples in line.channels]
+            corner = int(inside[0][0]), int(inside[1][0])
+            self.canvas.put_raw(*corner, self._gating.measure(channels, at)[nearest])
+            for name, values in self._features.measure(channels, line.index).items() if features else ():
+                self.canvas.put_feature(name, *corner, values[nearest])
         return rows, columns
+
+
+def _spread(centres: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Even steps over the ``centres`` of the elements on one axis."""
+    return np.linspace(centres.min(), centres.max(), np.unique(centres.round(6)).size)

@@ -1,8 +1,8 @@
-"""What the imaging process asks of any method: take lines in, and draw on a canvas."""
+"""Feeding a scan's lines to its methods, and drawing what they make on a canvas."""
 
 import dataclasses
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -12,12 +12,17 @@ from echotank import imaging
 
 from .._checks import DataChecks
 from .._scan.depths import FASTEST_LIQUID, face_of, medium_of, with_depth
+from .._scan.outputs import FeatureMap
 from .._scan.recording import Line, Recording, software
 from .._setup import Setup, tables_of
 from .._storage.image_file import SavedImage
 from .canvas import Canvas
-from .gating import Gating
+from .features import Features
+from .gating import Gating, VolumeGating
+from .parameters import main_channel, one_channel
 from .workers import Workers
+
+NO_METHOD = "none"  # the method of an image that has maps only
 
 
 class Imager(ABC):
@@ -28,12 +33,14 @@ class Imager(ABC):
 
     Attributes:
         setup: The set-up in force, with the gates as last changed.
+        imaged_info: The scan as if it had only the channel that is focused.
         imaged: How many lines are in the image.
         focused: How many of those have their final focus.
     """
 
     _medium: imaging.Medium
     _band: tuple[float, float]
+    _features: Features
 
     def __init__(
         self,
@@ -49,6 +56,8 @@ class Imager(ABC):
         self.source, self.canvas, self._warn, self._live = source, canvas, warn, live
         self.info = source.info if saved is None else saved.info
         self.setup = self.info.setup
+        self._main = self.info.channel_number(main_channel(self.info).name)
+        self.imaged_info = one_channel(self.info, main_channel(self.info).name)
         self.imaged = self.focused = 0
         self.warnings: list[str] = []
         self._checks = DataChecks(source, self.info)
@@ -86,21 +95,22 @@ class Imager(ABC):
     def regate(self, setup: Setup) -> None:
         """Take the gates and time gain of ``setup``. Later steps apply them to the lines already seen."""
         self.setup = setup
-        has_maps = self.info.kind == "raster" or self.canvas.y.size > 1  # an array's slice has no C-scan
-        self._gating = Gating(self.info, setup, self.parameters(), defaults=has_maps)
+        self._gating = self._new_gating(setup)
         self._gating.show_on(self.canvas)
 
     def parameters(self) -> dict[str, Any]:
         """What was used and what was measured, as plain data in SI units."""
         used = self._saved
         if used is None:
-            layers = [dataclasses.asdict(layer) for layer in self._medium.layers]
-            used = {"band": list(self._band), "layers": layers, "face": None, **self._parameters()}
+            used = {"face": None, **self._parameters()}
             if self._checks.hidden_until:
                 used["hidden_until"] = self._checks.hidden_until
         if self._gating is None:
             return used
-        face = self._gating.face
+        used = {key: value for key, value in used.items() if key != "one_way_gates"}
+        if self._gating.one_way:
+            used["one_way_gates"] = self._gating.one_way
+        face = self._gating.face if isinstance(self._gating, VolumeGating) else None
         gained = self._gating.time_gain is not None
         return {**used, "face": face and dataclasses.asdict(face), "time_gain": gained}
 
@@ -128,20 +138,22 @@ class Imager(ABC):
             self._start()
 
     def indications(self) -> list[imaging.Indication]:
+        if not self.canvas.has_volume:
+            return []
         image = self.canvas.image
         found = map(self._with_depth, imaging.find_indications(image, gain=self.canvas.gain))
         hidden = float(self._medium.depth(self.parameters().get("hidden_until", 0.0)))
         return [each for each in found if each.z >= hidden and not self._is_front_wall(each, image)]
 
     def _with_depth(self, found: imaging.Indication) -> imaging.Indication:
-        if self._gating is None:
+        if not isinstance(self._gating, VolumeGating):
             return with_depth(self.parameters(), found)
         return dataclasses.replace(found, depth=self._gating.depth_of(found))
 
     def _review_face(self) -> None:
         """A finished image keeps its face until new gates have seen every line."""
         gating = self._gating
-        if gating is None or (self._ended and gating.pending(self.imaged) is not None):
+        if not isinstance(gating, VolumeGating) or (self._ended and gating.pending(self.imaged) is not None):
             return
         gating.review(self.canvas, self.parameters().get("surface"), last=self._ended)
         if self._listed_by != (gating.face, gating.time_gain):
@@ -181,7 +193,35 @@ class Imager(ABC):
 
     @abstractmethod
     def _parameters(self) -> dict[str, Any]:
-        """The ``method``, and whatever else is its own."""
+        """The ``band``, ``layers`` and ``method``, and whatever else is its own."""
+
+    def _focus_parameters(self, method: str | None) -> dict[str, Any]:
+        """The first three of those. ``method`` is None if a plug-in could not be started."""
+        used = {
+            "band": list(self._band),
+            "layers": [dataclasses.asdict(each) for each in self._medium.layers],
+        }
+        if method is None:
+            why = f"the plug-in {self.setup.imaging.method!r} could not be started"
+            return {**used, "method": NO_METHOD, "unfocused": why}
+        return {**used, "method": method}
+
+    def _new_gating(self, setup: Setup) -> Gating:
+        has_maps = self.info.layout.is_section or self.canvas.y.size > 1  # an array's slice has no C-scan
+        return VolumeGating(self.info, setup, self.parameters(), defaults=has_maps)
+
+    def _start_maps(self, medium: imaging.Medium | None, own: Iterable[FeatureMap] = ()) -> None:
+        """Start the gates and features on a canvas that has been started. The method has its ``own`` maps."""
+        self._features = Features(self.info, medium, self.warn)
+        self.canvas.set_features([*self._features.maps, *own])
+        self.regate(self.setup)
+
+    def _imaged_line(self, line: Line) -> Line:
+        return Line(line.index, line.channels[self._main], line.positions)
+
+    def _lines_ahead(self) -> Recording | None:
+        """The channel that is focused, if calibration may read on in it."""
+        return None if self._live else self.source.channel(self.source.info.channels[self._main].name)
 
     def _gate_again(self, line: Line) -> tuple[slice, slice] | None:
         """Draw the raw maps of ``line``, and return the rows and columns of the volume that it covers."""
@@ -189,7 +229,8 @@ class Imager(ABC):
 
     def _adopt(self, saved: SavedImage) -> None:
         used = saved.parameters
-        self._medium = medium_of(used)
+        if used["layers"]:
+            self._medium = medium_of(used)
         self._band, self.warnings = used["band"], used["warnings"]
         self.imaged = self.focused = used["lines_imaged"]
         gain = self.setup.time_gain

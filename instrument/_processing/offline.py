@@ -8,28 +8,35 @@ from typing import Any
 from .._errors import FileError, SetupError
 from .._formats import Override, notes_of, obstacle_of, open_recording
 from .._pictures.naming import picture_name
-from .._scan.recording import Recording
+from .._scan.recording import Recording, ScanInfo
+from .._setup.methods import BUILT_IN
 from .._setup.stored import unknown_keys
 from .._storage.folder import IMAGE_NAME
 from .._storage.gates_file import unused_note
 from .._storage.image_file import SavedImage, is_image_file
 from .._storage.scan_file import refuse_other_scan
 from .._system.files import KeptBeside, owning, reason
+from .built_in import WaveMigration
 from .canvas import Canvas
 from .frames import FrameImager
 from .imager import Imager
-from .parameters import NO_SPEEDS, with_reference
+from .maps_only import MapImager
+from .method import FrameMethod, LineMethod
+from .parameters import NO_SPEEDS, focus_obstacle, with_reference
 from .raster import RasterImager
+from .running import built_in_for, load
 from .shots import ShotImager
-from .suitability import check_imaging, unused_keys, uses_waves
+from .suitability import check_imaging, unused_keys
 from .workers import Workers, workers_at
+
+_IMAGERS = {LineMethod: RasterImager, FrameMethod: FrameImager, WaveMigration: ShotImager}
 
 
 def open_with(path: Path, overrides: list[Override]) -> Recording:
     """Open a scan with ``overrides`` applied to its set-up in turn, and check that it can be imaged."""
     recording = open_recording(path, overrides)
     try:
-        if recording.info.setup.part is None:
+        if recording.info.setup.part is None and not focus_obstacle(recording.info):
             raise SetupError("\n".join(f"{path}: {each}" for each in (*notes_of(recording), NO_SPEEDS)))
         if obstacle := obstacle_of(recording):
             raise FileError(f"{path}: {obstacle}")
@@ -54,11 +61,19 @@ def make_imager(
 ) -> Imager:
     """The imager that suits the scan."""
     info = (saved or source).info
-    kind = ShotImager if uses_waves(info) else FrameImager if info.kind == "array" else RasterImager
-    imager = kind(source, canvas, warn, live=live, saved=saved, workers=workers)
-    for note in (*notes_of(source), *unknown_keys(info.setup), *unused_keys(info)):
+    imager = _imager_for(info)(source, canvas, warn, live=live, saved=saved, workers=workers)
+    for note in (*notes_of(source), *unknown_keys(info.setup), *unused_keys(info, plug_ins=saved is None)):
         imager.warn(note)
     return imager
+
+
+def _imager_for(info: ScanInfo) -> Callable[..., Imager]:
+    """A plug-in has the imager of the usual method for its data, so an image opens without it."""
+    if focus_obstacle(info):
+        return MapImager
+    name = info.setup.imaging.method
+    kind = load(name if name in BUILT_IN else built_in_for(info)[0])
+    return next(imager for base, imager in _IMAGERS.items() if issubclass(kind, base))
 
 
 @contextmanager

@@ -11,14 +11,13 @@ from echotank import imaging
 
 from .._errors import FileError, FileWarning
 from .._formats import notes_of, open_scan
+from .._scan.channels import Channel, imaged_channel
+from .._scan.path import FROM_ABOVE
 from .._scan.recording import ScanInfo
 from .._setup import Setup, setup_error
 from .._setup.fields import directions
 from .._setup.job import PartSection
-from .._setup.processing import GateSection
-from .._setup.units import format_quantity
 
-_RINGING, _LEAD = 6, 3  # periods that a default gate keeps clear of the wall above it and of the one below
 NO_SPEEDS = (
     "the sound speeds are not known; add --layer 1480m/s:30mm --layer 5900m/s with the true values "
     "(one --layer for a contact test), or give [[part.layers]] in a set-up"
@@ -38,6 +37,44 @@ def nominal_medium(info: ScanInfo) -> imaging.Medium:
     return part.medium(early * part.layers[0].sound_speed / 2 if part.finds_water_path else None)
 
 
+def stated_medium(info: ScanInfo) -> imaging.Medium | None:
+    """The layers, if the set-up gives them in full."""
+    part = info.setup.part
+    return None if part is None or (part.finds_water_path and len(part.layers) > 1) else nominal_medium(info)
+
+
+def main_channel(info: ScanInfo) -> Channel:
+    """The channel that is focused, or where none is, the one that ``[imaging]`` names, or the first."""
+    return imaged_channel(info.channels, info.setup.imaging.channel) or info.channels[0]
+
+
+def one_channel(info: ScanInfo, name: str | None) -> ScanInfo:
+    """``info.only(name)``, in which the reference echo stays with the channel that is focused."""
+    if len(info.channels) == 1:
+        return info
+    only = info.only(name)
+    is_main = only.channels[0].name == main_channel(info).name
+    return dataclasses.replace(only, reference=info.reference if is_main else None)
+
+
+def focus_obstacle(info: ScanInfo) -> str | None:
+    """Why a scan has maps only, in words that follow "since"; None if it can be focused."""
+    if info.raster.plane != FROM_ABOVE:
+        moved = next(name for name in info.raster.plane if name not in FROM_ABOVE)
+        return f"the scan moves {moved}, and focusing needs a scan over x and y"
+    if info.layout.one_probe and (channel := main_channel(info)).one_way:
+        return f"the channel {channel.name!r} is one-way, and focusing needs echoes"
+    return None
+
+
+def usual_band(info: ScanInfo) -> tuple[float, float]:
+    """The band of a scan for which no method of ours has chosen one."""
+    frequency, rate = info.setup.probe.frequency, info.timebase.rate
+    return info.setup.imaging.band or (
+        (frequency / 2, 1.5 * frequency) if frequency else (0.05 * rate, 0.4 * rate)
+    )
+
+
 def focus_of(
     info: ScanInfo, band: tuple[float, float] | None, echo: imaging.Reference | None
 ) -> imaging.Focus:
@@ -50,7 +87,7 @@ def focus_of(
         reference=echo,
         aperture=chosen.aperture,
     )
-    if info.kind == "raster":
+    if info.firing is None:
         return focus
     angles = chosen.angles and directions(chosen.angles, chosen.azimuths)
     region: dict[str, Any] = {"x": chosen.x, "y": chosen.y, "pixel": chosen.pixel}
@@ -66,7 +103,7 @@ def arrival_timebase(info: ScanInfo, echo: imaging.Reference | None) -> imaging.
 def with_reference(info: ScanInfo) -> ScanInfo:
     """``info`` with the echo from the set-up's reference file in it, so that it travels with the scan."""
     chosen = info.setup.imaging
-    if chosen.reference_file is None:
+    if chosen.reference_file is None or focus_obstacle(info):
         return dataclasses.replace(info, reference=None)
     if info.reference is not None:
         return info
@@ -74,49 +111,18 @@ def with_reference(info: ScanInfo) -> ScanInfo:
     if chosen.reference_distance is not None:
         arrival = 2 * chosen.reference_distance / part_section(info.setup).layers[0].sound_speed
     try:
-        with open_scan(Path(chosen.reference_file)) as measured:
-            for note in notes_of(measured):
+        with open_scan(Path(chosen.reference_file)) as whole:
+            for note in notes_of(whole):
                 warnings.warn(f"{chosen.reference_file}: {note}", FileWarning, stacklevel=1)
+            channels = whole.info.channels
+            same = imaged_channel(channels, main_channel(info).name) or main_channel(whole.info)
+            measured = whole.channel(same.name)
             volts = measured.info.coding.volts(measured.line(0).samples)
             echo = imaging.reference_echo(volts, measured.info.timebase, arrival)
     except (FileError, ValueError, IndexError) as error:
         allowed = 'allowed: "none", "front-wall" or a file that holds an echo'
         raise setup_error(info.setup, "imaging.reference", f"{error}; {allowed}") from error
     return dataclasses.replace(info, reference=echo)
-
-
-def default_gates(
-    scale: imaging.DepthScale, timebase: imaging.Timebase, frequency: float, *, follow: bool
-) -> tuple[GateSection, ...]:
-    """A gate over the inside of each layer under the water, as far as the window shows it."""
-    medium = scale.medium
-    walls = [float(time) for time in scale.time_at_z(medium.tops)]
-    last = medium.layers[-1].thickness
-    walls.append(float(scale.time_at_z(medium.tops[-1] + last)) if last else float("inf"))
-    first = min(1, len(medium.layers) - 1)
-    zero = walls[first] if follow and first else 0.0
-    spans = {}
-    for layer in range(first, len(medium.layers)):
-        top, bottom = walls[layer : layer + 2]
-        span = min(bottom, timebase.end) - top
-        start = max(top + min(_RINGING / frequency, 0.3 * span), timebase.delay)
-        end = min(bottom - min(_LEAD / frequency, 0.2 * span), timebase.end)
-        if end - start > 2 / frequency:
-            spans["part" if len(medium.layers) < 3 else f"layer {layer + 1}"] = (start - zero, end - zero)
-    follows = {"follow": "interface"} if zero and spans else {}
-    return tuple(
-        GateSection.model_validate(
-            {
-                "name": name,
-                "start": format_quantity(start, "s", 6),
-                "end": format_quantity(end, "s", 6),
-                **follows,
-            }
-        )
-        for name, (start, end) in (
-            spans or {"all": (timebase.delay, timebase.end + 1 / timebase.rate)}
-        ).items()
-    )
 
 
 @contextmanager

@@ -14,7 +14,7 @@ _SLACK = 1e-9
 class Placement:
     """``along`` holds a line's positions in rising order, and ``across`` the lines' in order of arrival.
 
-    ``x`` and ``y`` are the image's axes, cut down to the ranges in ``[imaging]``.
+    ``x`` and ``y`` are the positions of the image's columns and rows, within the ranges in ``[imaging]``.
     """
 
     def __init__(self, info: ScanInfo) -> None:
@@ -22,8 +22,9 @@ class Placement:
         self.along, self.across = np.sort(raster.points.values), raster.lines.values
         self._kept: dict[str, range] = {}
         axes = {raster.along: self.along, raster.across: np.sort(self.across)}
+        ranges = {"x": info.setup.imaging.x, "y": info.setup.imaging.y}
         for name, values in axes.items():
-            low, high = getattr(info.setup.imaging, name) or (-np.inf, np.inf)
+            low, high = ranges.get(name) or (-np.inf, np.inf)
             inside = np.flatnonzero((values >= low - _SLACK) & (values <= high + _SLACK))
             if not inside.size:
                 scanned = f"{values[0] * 1e3:g} mm to {values[-1] * 1e3:g} mm"
@@ -31,7 +32,7 @@ class Placement:
                     info.setup, f"imaging.{name}", f"lies outside the scan, which covers {scanned}"
                 )
             self._kept[name], axes[name] = range(inside[0], inside[-1] + 1), values[inside]
-        self.x, self.y = axes["x"], axes["y"]
+        self.x, self.y = (axes[name] for name in raster.plane)
 
     def place(self, block: NDArray[Any], line: int, point: int = 0) -> tuple[int, int, NDArray[Any]] | None:
         """Turn ``block`` (lines, points, ...), which starts at ``line`` and at ``along[point]``, into its
@@ -47,7 +48,9 @@ class Placement:
         if not block.size:
             return None
         line, point = max(line - lines.start, 0), max(point - points.start, 0)
-        return (line, point, block) if raster.along == "x" else (point, line, block.swapaxes(0, 1))
+        return (
+            (line, point, block) if raster.along == raster.plane[0] else (point, line, block.swapaxes(0, 1))
+        )
 
     def region(self, line: int) -> tuple[slice, slice] | None:
         """The image's rows and columns that ``line`` covers."""

@@ -1,27 +1,26 @@
-"""Imaging a single-probe scan: gated maps of the raw data, and layered migration."""
+"""Imaging a single-probe scan: gated maps of the raw data, and a method that focuses it."""
 
 import math
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from echotank import imaging
 
 from .._scan.recording import Line
-from .._storage.image_file import SavedImage
+from .built_in import Migration
 from .calibration import Calibrator
-from .imager import Imager, finite, pulse_delay
-from .parameters import arrival_timebase, focus_of, library_errors
+from .imager import finite, pulse_delay
+from .lines import LineImager
+from .method import ENVELOPE, Context, LineMethod, Patch
+from .parameters import library_errors, usual_band
 from .placement import Placement
-from .strips import StripMigration
+from .running import PluginError, Running, imaging_name, shaped
 
 
-class RasterImager(Imager):
-    """Gates and migrates each line once, and all of them again only if the calibration changes."""
-
-    _migration: imaging.LiveMigration | StripMigration
-    _previewed = -1
+class RasterImager(LineImager):
+    """Gates and focuses each line once, and all of them again only if the calibration changes."""
 
     def finish(self) -> None:
         if 0 < self.imaged < self.info.lines_planned:
@@ -30,23 +29,17 @@ class RasterImager(Imager):
             if changed:
                 self._restart()
         super().finish()
-        self._draw(self._migration.finish())
-        if self._previewed >= self.imaged:
-            self._gate(np.full(self.info.line_shape, np.nan, np.float32), self._previewed)
+        self._draw(lambda method: method.finish())
         self._calibrator.require_estimates()
 
-    def preview(self, first: int, part: Line) -> None:
-        self._previewed = part.index
-        if self.info.raster.points.step > 0:
-            self._gate(part.samples, part.index, first)
-        else:
-            self._gate(part.samples[::-1], part.index, self.info.line_shape[0] - first - len(part.samples))
-
     def _parameters(self) -> dict[str, Any]:
-        used, surface = self._calibration, self._calibrator.measured
+        used, surface, method = self._calibration, self._calibrator.measured, self._running.method
+        if isinstance(method, Migration):
+            own = {**self._focus_parameters(method.migration.method), "margin_lines": method.migration.margin}
+        else:
+            own = self._focus_parameters(None if method is None else self._running.name)
         return {
-            "method": self._migration.method,
-            "margin_lines": self._migration.margin,
+            **own,
             "correlated": used.reference is not None,
             "pulse_delay": pulse_delay(used.reference, self.setup),
             "levelled": used.surface is not None,
@@ -62,71 +55,82 @@ class RasterImager(Imager):
             tilts[f"tilt_{across}"] = surface.tilt_y
         return {"water_path": surface.water_path, along: surface.x, across: surface.y, **tilts}
 
-    def _adopt(self, saved: SavedImage) -> None:
-        super()._adopt(saved)
-        self._placement, self._offset = Placement(self.info), saved.parameters["return_offset"]
-
     def _start(self) -> None:
-        self._placement, self._calibrator = Placement(self.info), Calibrator(self.info)
+        self._placement = Placement(self.info)
+        self._calibrator = Calibrator(self.imaged_info)
         self._restart()
 
     def _restart(self) -> None:
-        setup, place = self.setup, self._placement
+        place, info = self._placement, self.imaged_info
         used = self._calibration = self._calibrator.current
-        with library_errors(setup, self.warn):
-            scan = arrival_timebase(self.info, used.reference), place.along, place.across
-            focus = focus_of(self.info, used.band, used.reference)
-            options: dict[str, Any] = {
-                "medium": used.medium,
-                "probe": setup.probe.probe(),
-                "focus": focus,
-                "surface": used.surface,
-            }
-            self._migration = local = imaging.LiveMigration(*scan, preview=self._live, **options)
-            if self._workers.remote and local.margin:
-                self._migration = StripMigration(local, self._workers, *scan, **options)
-        self._medium, self._band, self._offset = used.medium, self._migration.band, used.offset
+        context = Context(
+            info=info,
+            medium=used.medium,
+            pulse_delay=pulse_delay(used.reference, self.setup),
+            band=used.band,
+            reference=used.reference,
+            surface=used.surface,
+            along=place.along.copy(),
+            across=place.across.copy(),
+            live=self._live,
+        )
+        name = imaging_name(info)
+        self._running = running = Running[LineMethod](name, "imaging", name, self.warn)
+        self._band = used.band or usual_band(info)
+        with library_errors(self.setup, self.warn):
+            running.start(LineMethod, context, self.setup.imaging.options)
+            if isinstance(running.method, Migration):
+                running.method.share_with(self._workers)
+                self._band = running.method.migration.band
+        self._medium = used.medium
+        self._offset = used.offset
         self.imaged = self.focused = 0
-        self.canvas.start(place.x, place.y, self._migration.z, self.info.raster.along)
-        self.regate(setup)
+        z = np.empty(0) if running.method is None else running.method.z
+        self.canvas.start(place.x, place.y, z, info.raster.along)
+        self._start_maps(used.medium, running.maps.values())
 
     def _add(self) -> None:
         line = self.source.line(self.imaged)
         if line.index == self._calibrator.wanted:
             with library_errors(self.setup, self.warn):
-                changed = self._calibrator.add(line, None if self._live else self.source)
+                changed = self._calibrator.add(self._imaged_line(line), self._lines_ahead())
             if changed:
                 self._restart()
                 return
-        traces = self._gridded(line)
-        self._gate(traces, line.index, whole=True)
-        self._draw(self._migration.add(finite(traces)))
+        channels = self._gridded(line)
+        self._gate(channels, line.index, finds_face=True, features=True)
+        traces = channels[self._main]
+        self._draw(lambda method: method.update(finite(self._running.given(traces))), line.index)
         self.imaged += 1
 
     def _gate_again(self, line: Line) -> tuple[slice, slice] | None:
-        self._gate(self._gridded(line), line.index, whole=True)
+        self._gate(self._gridded(line), line.index, finds_face=True)
         return self._placement.region(line.index)
 
-    def _gridded(self, line: Line) -> NDArray[Any]:
-        raster = self.info.raster
-        downwards = raster.is_reversed(line.index) != (raster.points.step < 0)
-        offset = self._offset if downwards and raster.serpentine else 0.0
-        actual = line.positions[:, raster.columns.index(raster.along)]
-        return imaging.grid_line(line.samples, actual, self._placement.along, offset=offset)
-
-    def _gate(self, traces: NDArray[Any], index: int, point: int = 0, *, whole: bool = False) -> None:
-        assert self._gating is not None
-        along, across = self._placement.along, self._placement.across[index]
-        at = (index, along, across) if self.info.raster.along == "x" else (index, across, along)
-        values = self._gating.measure(traces, at if whole else None)
-        if placed := self._placement.place(values[None], index, point):
-            self.canvas.put_raw(*placed)
-        self._gating.done[index] = True
-
-    def _draw(self, updates: list[imaging.Rows]) -> None:
-        for rows in updates:
-            envelope = rows.envelope * abs(self.info.coding.scale)
-            if placed := self._placement.place(envelope, rows.start):
+    def _draw(self, ask: Callable[[LineMethod], Iterable[Patch]], line: int | None = None) -> None:
+        """A method that has failed has missed a line, so it is asked no more."""
+        running, patches = self._running, []
+        if running.method is not None and not running.failed:
+            with running.guard(line):
+                patches = [(patch, self._values(patch)) for patch in ask(running.method)]
+        for patch, values in patches:
+            placed = self._placement.place(values, int(patch.line))
+            if patch.output != ENVELOPE.name:
+                if placed:
+                    self.canvas.put_feature(running.maps[patch.output].name, *placed)
+                continue
+            if placed:
                 self.canvas.put_volume(*placed)
-            if rows.final:
-                self.focused = rows.start + len(envelope)
+            if patch.final:
+                self.focused = int(patch.line) + len(values)
+
+    def _values(self, patch: Patch) -> Any:
+        place, name = self._placement, patch.output
+        if name != ENVELOPE.name and name not in self._running.maps:
+            raise PluginError(f"returned {name!r}, which is not one of its outputs")
+        lines = len(np.atleast_1d(patch.values))
+        depths = self.canvas.z.shape if name == ENVELOPE.name else ()
+        values = shaped(name, patch.values, (lines, place.along.size, *depths))
+        if not (isinstance(patch.line, int | np.integer) and 0 <= patch.line <= place.across.size - lines):
+            raise PluginError(f"returned {lines} lines from line {patch.line}, of {place.across.size} in all")
+        return values

@@ -22,6 +22,7 @@ from .._stream.feed import line_message
 from .._stream.messages import Message
 from .._stream.server import Server
 from .imager import Imager
+from .suitability import check_gates
 
 _PROGRESS_INTERVAL = 0.05
 _SEARCH_SHARE = 0.1  # of the time, at most, goes to finding indications in an unfinished image
@@ -221,6 +222,7 @@ class ImageService:
         return Message("done", {"kept": True})
 
     def _regate(self, setup: Setup) -> None:
+        check_gates(self._imager.info, setup)
         if self._imager.source.lines_stored:
             self._imager.source.line(0)  # refuses now if the scan behind a saved image is gone
         self._new_gates.put(setup)

@@ -11,9 +11,11 @@ from echotank import imaging
 from .._scan.recording import Line
 from .._setup import Setup
 from .._storage.image_file import SavedImage
+from .built_in import WaveMigration
 from .imager import Imager
+from .method import Context
 from .parameters import library_errors, nominal_medium
-from .wave_parameters import ShotList, make_migration
+from .wave_parameters import ShotList
 
 INTERFACE = "interface"  # the name of rio's pick among the canvas's extras
 
@@ -39,7 +41,7 @@ class ShotImager(Imager):
 
     def _parameters(self) -> dict[str, Any]:
         return {
-            "method": self.setup.imaging.method or "rtm",
+            **self._focus_parameters(self.setup.imaging.method or "rtm"),
             "conditions": [name for name in self.canvas.extras if name != INTERFACE],
             "pulse_delay": self.setup.probe.delay or 0.0,
             "shots": self._shots.count,
@@ -57,9 +59,12 @@ class ShotImager(Imager):
         self.canvas.extras = {name: saved.extra(name) for name in names if saved.parameters["conditions"]}
 
     def _start(self) -> None:
-        self._medium, self._shots = nominal_medium(self.info), ShotList(self.info)
+        self._medium = nominal_medium(self.imaged_info)
         with library_errors(self.setup, self.warn):
-            self._migration, self._band = make_migration(self.info, self._shots)
+            method = WaveMigration(Context(info=self.imaged_info, medium=self._medium), None)
+        self._shots, self._migration, self._band = method.shots, method.migration, method.band
+        if self.setup.features:
+            self.warn("features have no effect, since a stack of shots has no maps")
         if self.setup.time_gain:
             self.warn("time_gain has no effect, since a stack of shots has no one time for each depth")
         self._stack: dict[str, NDArray[np.float64]] = {}
@@ -77,7 +82,7 @@ class ShotImager(Imager):
         todo = sorted(wanted ^ self._promised)
         for number in todo[: self._workers.slots - len(self._jobs)] if todo else ():
             if self._line is None or self._line.index != shots.line_of(number):
-                self._line = self.source.line(shots.line_of(number))
+                self._line = self._imaged_line(self.source.line(shots.line_of(number)))
             job = self._workers.submit(self._migration.migrate, shots.shot(number, self._line))
             self._jobs.append((number, 1 if number in wanted else -1, job))
             self._promised ^= {number}

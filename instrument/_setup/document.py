@@ -6,7 +6,7 @@ import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import tomlkit
 from pydantic import Field, PrivateAttr, StrictInt, ValidationError, field_validator, model_validator
@@ -22,11 +22,14 @@ from .data import DataSection
 from .fields import STORED, Section, fold_key, unknown, wrong
 from .firing import FiringSection
 from .job import JobSection, PartSection
+from .methods import check_installed
 from .probe import ProbeSection
-from .processing import GateSection, ImagingSection, TimeGainSection
+from .processing import FeatureSection, GateSection, ImagingSection, TimeGainSection
 from .rig import RigSection
 from .scan_section import ScanSection
 from .simulation import SimulationSection
+
+S = TypeVar("S", bound=Section)
 
 FORMAT_VERSION = 1
 _LARGEST_FILE = 1_000_000
@@ -56,6 +59,7 @@ class Setup(Section):
     scan: ScanSection | None = None
     data: DataSection | None = None
     gates: tuple[GateSection, ...] = ()
+    features: tuple[FeatureSection, ...] = Field(default=(), max_length=64)
     time_gain: TimeGainSection | None = None
     imaging: ImagingSection = ImagingSection()
     simulation: SimulationSection = SimulationSection()
@@ -71,11 +75,22 @@ class Setup(Section):
         changed = setup_from_tables(tables, source or self._source, stored=self._stored)
         changed._edits = self._edits
         changed._unknown = self._unknown
+        for key, name in changed._methods().items():  # only those that it was stored with may be missing
+            try:
+                if name not in self._methods().values():
+                    check_installed(name, feature=key != "imaging")
+            except ValueError as error:
+                raise SetupError(f"{changed._source}: {key}.method: {error}") from error
         return changed
 
     def to_toml(self) -> str:
         """The text of a set-up file that reads back as this set-up."""
         return tomlkit.dumps({"format": FORMAT_VERSION, **tables_of(self)})
+
+    def _methods(self) -> dict[str, str]:
+        """The method that each table names."""
+        named = {f"features[{number}]": each.method for number, each in enumerate(self.features, 1)}
+        return named | ({"imaging": self.imaging.method} if self.imaging.method else {})
 
     @field_validator("format")
     @classmethod
@@ -93,12 +108,22 @@ class Setup(Section):
         return self
 
     @model_validator(mode="after")
+    def _check_features(self) -> Self:
+        names = [self.imaging.method, *(feature.name for feature in self.features)]
+        for number, feature in enumerate(self.features, 1):
+            if feature.name in names[:number]:
+                taken = f"another feature, or the imaging method, is called {feature.name!r}"
+                raise wrong(f"features[{number}].name", f"{taken}; rename this one")
+        return self
+
+    @model_validator(mode="after")
     def _check_channels(self) -> Self:
         check_channels(self.channels, self.rig)
         if not (self.channels or self.rig):  # only the scan that this is used on knows its channels
             return self
         names = [channel.name for channel in self.channels] or [ECHO]
         users = {f"gates[{number}]": gate.channel for number, gate in enumerate(self.gates, 1)}
+        users |= {f"features[{number}]": each.channel for number, each in enumerate(self.features, 1)}
         for key, name in {**users, "imaging": self.imaging.channel}.items():
             if name is not None and name not in names:
                 raise wrong(f"{key}.channel", unknown("channel", name, names))
@@ -151,6 +176,15 @@ def setup_from_tables(tables: Mapping[str, Any], source: str, *, stored: bool = 
         raise SetupError("\n".join(f"{source}: {problem}" for problem in problems)) from error
     setup._source, setup._stored = source, stored
     return setup
+
+
+def section_from(model: type[S], table: Mapping[str, Any], setup: Setup, key: str) -> S:
+    """Validate the ``table`` under ``key`` of ``setup``, whose ``model`` is known only once it is used."""
+    try:
+        return model.model_validate(dict(table))
+    except ValidationError as error:
+        inner, message = _describe(error.errors()[0], table)
+        raise setup_error(setup, f"{key}.{inner}".rstrip("."), message) from error
 
 
 def overridden(setup: Setup, overrides: Iterable[tuple[str, Mapping[str, Any]]]) -> Setup:

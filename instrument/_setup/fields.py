@@ -22,7 +22,13 @@ STORED = "stored"  # marks the set-up of a recorded scan, which must open withou
 
 
 class Unit:
-    """Marks a float that files give with a unit. ``words`` are strings allowed in its place."""
+    """Marks a float that files give with a unit. ``words`` are strings allowed in its place.
+
+    Args:
+        unit: The SI unit in which the program has the value, such as "m", "s", "Hz", "V", "m/s" or "rad".
+        low, high: The range that is allowed, in that unit. Give both or neither.
+        words: Lower-case strings that pass as they are.
+    """
 
     def __init__(
         self, unit: str, low: float | None = None, high: float | None = None, words: tuple[str, ...] = ()

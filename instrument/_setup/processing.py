@@ -1,4 +1,4 @@
-"""The ``[[gates]]`` and ``[imaging]`` tables: what is made of the A-scans."""
+"""The ``[[gates]]``, ``[[features]]`` and ``[imaging]`` tables: what is made of the A-scans."""
 
 import re
 from typing import Annotated, Literal, Self
@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import (
     BeforeValidator,
     Field,
+    JsonValue,
     StrictBool,
     StrictInt,
     ValidationInfo,
@@ -32,14 +33,13 @@ from .fields import (
     Time,
     Unit,
     check_rising,
-    unknown,
     wrong,
 )
 from .job import AUTO
+from .methods import check_installed
 
 NO_REFERENCE = "none"
 FRONT_WALL = "front-wall"
-METHODS = ("psm", "mulok", "tfm", "pwi", "pwi-lu", "pwi-stolt", "rtm", "rio")
 Condition = Literal[(*imaging.CONDITIONS, "all")]  # type: ignore[valid-type]
 
 
@@ -62,6 +62,22 @@ class GateSection(Section):
             raise wrong("end", "must be later than start")
         self.gate()
         return self
+
+
+class FeatureSection(Section):
+    """The maps that a plug-in makes of each A-scan. Its ``options`` are checked when it is loaded."""
+
+    name: Name
+    method: Choice[str]
+    channel: str | None = None
+    options: dict[str, JsonValue] = Field(default_factory=dict)
+
+    @field_validator("method")
+    @classmethod
+    def _check_method(cls, method: str, info: ValidationInfo) -> str:
+        if info.context != STORED:
+            check_installed(method, feature=True)
+        return method
 
 
 class GainPoint(Section):
@@ -102,6 +118,7 @@ ShotNumbers = Annotated[OneOrMore[Annotated[StrictInt, Field(ge=1)]], BeforeVali
 
 class ImagingSection(Section):
     method: Choice[str] | None = None
+    options: dict[str, JsonValue] = Field(default_factory=dict)
     channel: str | None = None
     band: Pair[Frequency] | None = None
     x: Pair[Position] | None = None
@@ -142,8 +159,8 @@ class ImagingSection(Section):
     @field_validator("method")
     @classmethod
     def _check_method(cls, method: str | None, info: ValidationInfo) -> str | None:
-        if method is not None and method not in METHODS and info.context != STORED:
-            raise ValueError(unknown("method", method, METHODS))
+        if method is not None and info.context != STORED:
+            check_installed(method, feature=False)
         return method
 
     @field_validator("reference")

@@ -114,7 +114,7 @@ def test_a_scan_opens_without_its_method_and_images_with_another(tmp_path):
     rewritten(folder, "setup", lambda text: text.replace("[imaging]", '[imaging]\nmethod = "theirs"'))
     with open_scan(folder) as scan:
         assert (scan.info.setup.imaging.method, len(list(scan))) == ("theirs", 6)
-    with pytest.raises(SetupError, match=r"imaging\.method: .*theirs"):
+    with pytest.warns(imaging.ImagingWarning, match="the plug-in 'theirs' is not installed"):
         image(folder, tmp_path / "image.h5")
     with open_scan(folder, changes={"imaging": {"method": "psm"}}) as scan:
         assert scan.info.setup.imaging.method == "psm"
