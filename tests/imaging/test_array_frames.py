@@ -123,7 +123,7 @@ def test_the_front_wall_does_not_fold_into_a_region_just_below_it(method):
     ("method", "memory"), [("tfm", 2.8e7), ("pwi", 2.8e7), ("pwi-lu", 3e7), ("pwi-stolt", 3e7)]
 )
 def test_a_memory_limit_is_kept_and_changes_nothing(method, memory, monkeypatch):
-    for module in ("_threads", "_arrays.traces", "_arrays.sums", "_arrays.wavenumber"):
+    for module in ("_compute.threads", "_arrays.traces", "_arrays.sums", "_arrays.wavenumber"):
         monkeypatch.setattr(f"echotank.imaging.{module}.WORKERS", 2)  # each thread has buffers of its own
     pairs, timebase = Pairs.half(64), Timebase(25e6, 6e-6, 300)
     frame = echoes(pairs, MATRIX, timebase)

@@ -11,7 +11,8 @@ from support.lines import findings
 from support.tank import acquire
 
 ROOT = Path(__file__).parents[3]
-SETUPS = [*sorted((ROOT / "examples").glob("**/*.toml")), ROOT / "instrument" / "demo.toml"]
+EXAMPLES = [path for path in sorted((ROOT / "examples").glob("**/*.toml")) if path.name != "pyproject.toml"]
+SETUPS = [*EXAMPLES, ROOT / "instrument" / "demo.toml"]
 # The other rigs scan the same block as rig-grbl, and the published cases take long to simulate.
 SCANNED = [
     path

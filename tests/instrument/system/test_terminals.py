@@ -114,9 +114,9 @@ def test_a_tied_process_loads_numpy_gives_way_speaks_utf_8_and_ends_with_its_pip
     monkeypatch.setenv("PYTHONIOENCODING", "cp1252")
     monkeypatch.delenv("PYTHONPATH")
     child = (
-        "import time; from echotank.instrument import _launch;"
+        "import time; from echotank.instrument._system import launch;"
         "from echotank.instrument._system import processes;"
-        "_launch.end_with_parent(); processes.give_way(); time.sleep(0.2); import numpy;"
+        "launch.end_with_parent(); processes.give_way(); time.sleep(0.2); import numpy;"
         "print('\\u03a9', flush=True); time.sleep(200)"
     )
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
