@@ -5,7 +5,7 @@ import inspect
 from .._errors import SettingError
 from .._roles.instrument import Instrument
 from .device import Device
-from .digitizer import DigitizerDriver, SimpleDigitizer
+from .digitizer import DigitizerDriver, SeveralInputsDriver, SimpleDigitizer
 from .stage import SimpleStage, StageDriver
 
 _MADE: dict[type[Device], type[Instrument]] = {}
@@ -28,8 +28,14 @@ def as_driver(device: type[Device]) -> type[Instrument]:
     if inspect.isabstract(device):
         missing = ", ".join(sorted(device.__abstractmethods__))
         raise SettingError("model", f"{device.__name__} must define {missing}")
-    base = StageDriver if issubclass(device, SimpleStage) else DigitizerDriver
+    base = StageDriver if issubclass(device, SimpleStage) else _digitizer_base(device)
     members = {"_DEVICE": device, "_NAME": device.__name__, "Options": device.Options}
     if device not in _MADE:
         _MADE[device] = type(device.__name__, (base,), members | {"__doc__": device.__doc__})
     return _MADE[device]
+
+
+def _digitizer_base(device: type[SimpleDigitizer]) -> type[Instrument]:
+    configures = device.configure_inputs is not SimpleDigitizer.configure_inputs
+    reads = device.read_inputs is not SimpleDigitizer.read_inputs
+    return SeveralInputsDriver if configures and reads else DigitizerDriver

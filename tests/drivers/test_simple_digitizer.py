@@ -63,3 +63,59 @@ def test_a_wait_has_a_deadline_and_can_be_cancelled():
     digitizer.cancel.set()
     with pytest.raises(drivers.Cancelled):
         digitizer.acquire()
+
+
+def pair(traces):
+    """A card of two inputs, whose `traces` come from the numbers of the inputs and of the shot."""
+    shots = itertools.count()
+
+    class Pair(SimpleDigitizer):
+        inputs = 2
+
+        def configure(self, settings):
+            return RECORD
+
+        def read(self):
+            return [9] * 4
+
+        def configure_inputs(self, settings):
+            self.chosen = list(settings)
+            return [replace(RECORD, scale=0.01 * number) for number in settings]
+
+        def read_inputs(self):
+            return traces(self.chosen, next(shots))
+
+    return as_driver(Pair)("anywhere")
+
+
+def test_several_inputs_are_averaged_from_the_same_triggers_in_the_order_given():
+    digitizer = pair(lambda chosen, shot: [[n, shot, 127 * shot * (n == 2), 0] for n in chosen])
+    assert isinstance(digitizer, drivers.SeveralInputs) and not isinstance(card(), drivers.SeveralInputs)
+    records = digitizer.configure_inputs(dict.fromkeys((2, 1), replace(WINDOW, averages=2)))
+    second, first = digitizer.acquire_inputs()
+    assert records == digitizer.records()
+    assert second[:2] * records[0].scale == pytest.approx([0.04, 0.01], abs=1e-4)
+    assert first[:3] * records[1].scale == pytest.approx([0.01, 0.005, 0], abs=1e-4)
+    assert second[2] == records[0].clip[1]
+    digitizer.configure(WINDOW)
+    assert digitizer.acquire().tolist() == [9] * 4
+
+
+@pytest.mark.parametrize(
+    ("settings", "key"),
+    [
+        ({3: WINDOW}, r"inputs\[3\]:"),
+        ({1: WINDOW, 2: replace(WINDOW, delay=0)}, r"inputs\[2\].delay"),
+        ({1: WINDOW, 2: replace(WINDOW, averages=2)}, "averages"),
+    ],
+)
+def test_what_one_of_several_inputs_cannot_do_is_named(settings, key):
+    with pytest.raises(drivers.SettingError, match=f"^{key}"):
+        pair(None).configure_inputs(settings)
+
+
+def test_a_missing_trace_is_refused():
+    digitizer = pair(lambda chosen, shot: [[0] * 4])
+    digitizer.configure_inputs({1: WINDOW, 2: WINDOW})
+    with pytest.raises(drivers.ProtocolError, match="1 traces for 2 inputs"):
+        digitizer.acquire_inputs()
