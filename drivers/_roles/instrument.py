@@ -18,6 +18,10 @@ def quantity(default: Any, unit: str) -> Any:
     Returns:
         A dataclass field.
     """
+    if isinstance(
+        default, float
+    ):  # to the digits that a set-up keeps, so that writing it out changes nothing
+        default = float(f"{default:.15g}")
     return field(default=default, metadata={"unit": unit})
 
 
