@@ -2,9 +2,12 @@
 
 import dataclasses
 import hashlib
+import statistics
+import time
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -22,6 +25,17 @@ Settings = dict[str, dict[str, Any]]
 _OWNERS = {"rig.array.channels": "probe.elements", "rig.array.firings": "firing"}
 
 
+_REMEMBERED = 5  # acquisitions, whose median time counts
+
+
+@dataclasses.dataclass(frozen=True)
+class Times:
+    """Seconds for ``checking`` the settings, and for ``acquiring``, which is None until it can be timed."""
+
+    checking: float
+    acquiring: drivers.AscanTimes | None
+
+
 class FrontEnd(ABC):
     """After ``configure``: the ``records`` of the channels, an array's ``firing`` as it is really sent, and
     the ``seconds`` that one acquisition fires for."""
@@ -29,6 +43,11 @@ class FrontEnd(ABC):
     records: tuple[drivers.Record, ...]
     firing: imaging.Pairs | imaging.PlaneWaves | None = None
     seconds: float
+
+    def __init__(self) -> None:
+        self._timed_for: tuple[drivers.Record, ...] = ()  # the records that the next two are about
+        self._times: Times | None = None
+        self._acquisitions: deque[float] = deque(maxlen=_REMEMBERED)  # seconds, besides the firing
 
     @abstractmethod
     def configure(self, setup: Setup) -> None:
@@ -46,8 +65,38 @@ class FrontEnd(ABC):
         """Get ready to acquire, or stop firing."""
 
     @abstractmethod
+    def _acquire(self) -> Sequence[NDArray[np.int16]]: ...
+
     def acquire(self) -> Sequence[NDArray[np.int16]]:
         """For each channel one A-scan (samples,), or an array's frame (A-scans, samples)."""
+        self._forget_other_times()
+        began = time.perf_counter()
+        ascans = self._acquire()
+        self._acquisitions.append(max(0.0, time.perf_counter() - began - self.seconds))
+        return ascans
+
+    def times(self) -> Times:
+        """Time the instruments, without firing. One that cannot be timed so is, whenever it acquires."""
+        self._forget_other_times()
+        if self._times is None:
+            began = time.perf_counter()
+            with suppress(drivers.ProtocolError, drivers.InstrumentTimeout):  # a scan will report it
+                self.settings(ask=True)
+                self._times = Times(time.perf_counter() - began, self._time_acquiring())
+        times = self._times or Times(0.0, None)
+        if times.acquiring is None and self._acquisitions:
+            seconds = statistics.median(self._acquisitions)
+            return Times(times.checking, drivers.AscanTimes(capture=seconds, read=0.0))
+        return times
+
+    def _time_acquiring(self) -> drivers.AscanTimes | None:
+        return None
+
+    def _forget_other_times(self) -> None:
+        if self._timed_for != self.records:
+            self._timed_for = self.records
+            self._times = None
+            self._acquisitions.clear()
 
 
 class PulseEcho(FrontEnd):
@@ -55,6 +104,7 @@ class PulseEcho(FrontEnd):
     inputs: Inputs
 
     def __init__(self, pulser: drivers.Pulser, digitizer: drivers.Digitizer) -> None:
+        super().__init__()
         self.pulser, self.digitizer = pulser, digitizer
 
     def configure(self, setup: Setup) -> None:
@@ -85,12 +135,16 @@ class PulseEcho(FrontEnd):
     def set_enabled(self, enabled: bool) -> None:
         self.pulser.set_enabled(enabled)
 
-    def acquire(self) -> Sequence[NDArray[np.int16]]:
+    def _acquire(self) -> Sequence[NDArray[np.int16]]:
         return self.inputs.acquire()
+
+    def _time_acquiring(self) -> drivers.AscanTimes | None:
+        return self.digitizer.time_ascans() if isinstance(self.digitizer, drivers.DeferredRead) else None
 
 
 class ArrayFrontEnd(FrontEnd):
     def __init__(self, array: drivers.ArraySystem) -> None:
+        super().__init__()
         self.array = array
 
     def configure(self, setup: Setup) -> None:
@@ -119,7 +173,7 @@ class ArrayFrontEnd(FrontEnd):
         if not enabled:
             self.array.stop()
 
-    def acquire(self) -> Sequence[NDArray[np.int16]]:
+    def _acquire(self) -> Sequence[NDArray[np.int16]]:
         return (self.array.acquire(),)
 
 

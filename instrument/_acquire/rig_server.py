@@ -4,6 +4,7 @@ import threading
 import time
 import zlib
 from collections.abc import Callable
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +16,12 @@ from .._setup import Setup, edited, setup_from_text
 from .._storage.scan_file import file_size
 from .._stream.messages import Message
 from .engine import Prepare, image_if_finished, plan_scan, resume_scan, start_scan
+from .estimate import estimate_scan
 from .reference import reference_traces, store_reference
 from .resuming import on_loaded_rig, stored_setup
 from .rig import Rig, rig_section
 from .rig_requests import at_new_height, by_axis, move, virtual_part, wiring
 from .safety import Refused, in_words, refusing
-from .scan_plan import estimate_duration
 from .session import RunOptions, Session
 
 Job = Callable[[], object]
@@ -140,7 +141,7 @@ class Station:
         try:
             info = plan_scan(rig)
             size = {"lines": info.lines_planned, "points": info.line_shape[0], "bytes": file_size(info)}
-            estimate: dict[str, Any] = {"kind": info.kind, "seconds": estimate_duration(rig, info), **size}
+            estimate: dict[str, Any] = {"kind": info.kind, **asdict(estimate_scan(rig, info)), **size}
             estimate["warnings"] = [finding.message for finding in check_settings(info)]
         except EchotankError as error:
             estimate = {"problem": str(error)}

@@ -222,4 +222,7 @@ def _in_words(estimate: dict[str, Any] | None) -> str:
     layout = LAYOUTS[estimate["kind"]]
     lines = layout.line_name + ("" if estimate["lines"] == 1 else "s")
     counts = f"{estimate['lines']:,} {lines} of {estimate['points']:,} {layout.traces_name}"
-    return f"{counts}\nEstimated time {clock(estimate['seconds'])}, file size {size}"
+    text = f"{counts}\nEstimated time {clock(estimate['seconds'])}, file size {size}"
+    if assumed := estimate.get("assumed"):
+        text += f"\nAssumed, and not timed on this rig: {' and '.join(assumed)}"
+    return text

@@ -9,8 +9,8 @@ import pytest
 
 from echotank.instrument import RunOptions, ScanError, ScanStopped, SetupError, image, open_image, resume
 from echotank.instrument._acquire.engine import plan_scan, start_scan
+from echotank.instrument._acquire.estimate import estimate_scan
 from echotank.instrument._acquire.rig import Rig
-from echotank.instrument._acquire.scan_plan import estimate_duration
 from echotank.instrument._acquire.session import Session
 from echotank.instrument._acquire.sweep_readings import Course, Watch
 from echotank.instrument._api import ready_to_image
@@ -336,7 +336,7 @@ def test_a_driver_that_cannot_sweep_is_named():
 
 def test_the_estimate_includes_the_run_up():
     with Rig(continuous(scan={"speed": "10 mm/s"})) as rig:
-        short = estimate_duration(rig, plan_scan(rig))
+        short = estimate_scan(rig, plan_scan(rig)).seconds
         rig.configure(rig.setup.replace({"scan": {"run_up": "30.5 mm"}}))
-        assert estimate_duration(rig, plan_scan(rig)) - short == pytest.approx(2 * 6, abs=0.5)
+        assert estimate_scan(rig, plan_scan(rig)).seconds - short == pytest.approx(2 * 6, abs=0.5)
     assert 2 * 1.2 < short < 2 * 2.5
