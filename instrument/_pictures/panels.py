@@ -95,6 +95,8 @@ def draw_curve(axes: Axes, shown: Map, label: str) -> None:
     if shown.flags is not None and (saturated := shown.flags.ravel() == imaging.Flag.SATURATED).any():
         axes.plot(positions[saturated], values[saturated], ".", color=_RED, label="saturated")
         axes.legend()
+    if not np.isfinite(values).any():
+        axes.text(0.5, 0.5, "no value at any position", ha="center", transform=axes.transAxes)
     axes.set(xlabel=axis_label(name), xlim=edges(positions))
     axes.set_ylabel(one_line(label), parse_math=False)
     axes.ticklabel_format(useOffset=False)

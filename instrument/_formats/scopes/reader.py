@@ -93,7 +93,7 @@ def _wanted(sources: Sequence[Source], data: DataSection, notes: list[str]) -> d
     listed = ", ".join(f"{number + 1}: {label}" for label, number in numbers.items())
     notes.append(
         f"the first of the file's channels is read as the echo, and the rest beside it ({listed}); "
-        "[data] number = 2 takes the second alone"
+        "[data] number = 2 takes the second alone, and number = 1 the first"
     )
     traces = {0: sources[0].read()}
     for number, source in enumerate(sources[1:], 1):
