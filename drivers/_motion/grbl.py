@@ -1,7 +1,7 @@
 """The axes of a board that runs GRBL 1.1, grblHAL or FluidNC."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -76,6 +76,8 @@ class Grbl(Wired, Axes):
         self._board = board = self._attempt(lambda: agreed(lambda: describe(self._wire)))
         board.refuse_stored_moves()
         self.identity = board.identity
+        if len(board.homing) > 1:
+            self.limitations = (f"It homes {', '.join(board.homing)} together, or none of them.",)
         self._wire.read_axes(len(board.axes))
         self._rotary = board.rotary | self._options._rotary()
         if unknown := self._rotary - set(board.axes):
@@ -193,6 +195,26 @@ class Grbl(Wired, Axes):
         self._set_frame(self._home_origin, switches=True)
         self._known = set(self._board.homing)
         self.homed = self._on_switches = True
+
+    def home_only(self, axes: Collection[str]) -> None:
+        check_request(self.info, dict.fromkeys(axes, 0.0), None)
+        cycle = self._board.homing
+        if cycle and (missing := [axis for axis in axes if axis not in cycle]):
+            raise InstrumentError(
+                f"GRBL leaves axis {missing[0]} out of its homing cycle; declare its position instead"
+            )
+        if others := [axis for axis in cycle if axis not in axes]:
+            raise InstrumentError(
+                f"GRBL cannot home {', '.join(axes)} without {', '.join(others)}, as its one homing cycle "
+                'moves them all; allow that with homing = "switches", or home none with homing = "here"'
+            )
+        kept = {axis: self._origin[axis] for axis in self._known - set(axes)}
+        before = self.position() if kept else {}
+        self.home()
+        if kept:
+            self._set_frame(self._origin | kept, switches=True)
+            after = self.position()
+            self._known |= {axis for axis in kept if after[axis] == before[axis]}
 
     def set_position(self, position: Mapping[str, float]) -> None:
         check_declared(self.info, position)

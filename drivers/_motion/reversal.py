@@ -36,6 +36,8 @@ class _Reversed(Axes):
         self._inner = inner
         self._names = frozenset(names)
         self.identity = inner.identity
+        self.limitations = inner.limitations
+        self.homes_singly = inner.homes_singly
         self.frame = inner.frame
         self.sweep_axes = inner.sweep_axes
         self.trigger_axes = inner.trigger_axes
@@ -79,6 +81,9 @@ class _Reversed(Axes):
 
     def home(self) -> None:
         self._inner.home()
+
+    def home_only(self, axes: Collection[str]) -> None:
+        self._inner.home_only(axes)
 
     def set_position(self, position: Mapping[str, float]) -> None:
         self._inner.set_position(self._flipped(position))

@@ -190,18 +190,18 @@ class Vxm(TriggeringAxes):
         self._run(axis, rate, f"IA{axis}M{target}")
 
     def _with_switches(self) -> Collection[str]:
-        return self._switches
+        return [axis for axis, info in self.info.items() if info.unit == "m"] or self.info
 
-    def home(self) -> None:
-        slides = [axis for axis, info in self.info.items() if info.unit == "m"]
-        if not slides:
-            raise InstrumentError(f"{self._NAME} cannot home a rotary table; declare its position instead")
-        if missing := [axis for axis in slides if axis not in self._switches]:
+    def _check_homing(self, axes: Collection[str]) -> None:
+        if tables := [axis for axis in axes if self.info[axis].unit == "rad"]:
+            raise InstrumentError(
+                f"{self._NAME} cannot home a rotary table; declare its position instead (motor {tables[0]})"
+            )
+        if missing := [axis for axis in axes if axis not in self._switches]:
             raise InstrumentError(
                 f"{self._NAME} motor {missing[0]} cannot be homed without the option `switches`, which says "
                 "where its limit switches are; give that, or declare the position instead"
             )
-        super().home()
 
     def _find_home(self, axis: str) -> float:
         """Meet the negative switch twice, since a glitch on its wire ends the search just as it does."""

@@ -1,11 +1,12 @@
 """The role of a motion controller, and its capabilities."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
-from typing import Literal
+from typing import ClassVar, Literal
 
+from .._errors import InstrumentError
 from .capability import Capability
 from .instrument import Instrument
 
@@ -71,6 +72,9 @@ class Axes(Instrument):
     Attributes:
         info: The axes and their limits.
         homed: Whether positions can be trusted. A reset or a limit switch clears it.
+        homes_singly: Whether `home_only` can home any one axis and leave the others alone.
+        rising_axis: An axis that counts upwards from a switch at the bottom, as a printer's Z does. `home`
+            leaves it out, and a set-up reverses it unless told otherwise.
         frame: By axis, the controller's own settings that give homed positions their meaning, in SI units.
             A scan is resumed only if they are unchanged.
         sweep_axes: The axes that can sweep, and report their position meanwhile.
@@ -80,6 +84,8 @@ class Axes(Instrument):
 
     info: Mapping[str, AxisInfo]
     homed: bool
+    homes_singly: bool = False
+    rising_axis: ClassVar[str | None] = None
     frame: Mapping[str, Mapping[str, float]] = MappingProxyType({})
     sweep_axes: frozenset[str] = frozenset()
     trigger_axes: frozenset[str] = frozenset()
@@ -93,6 +99,23 @@ class Axes(Instrument):
             NotHomedError: A switch was not found.
             InstrumentError: The controller has no switches to home on.
         """
+
+    def home_only(self, axes: Collection[str]) -> None:
+        """Find the switches of these axes and of no others. The others keep their zeros.
+
+        Args:
+            axes: Their names.
+
+        Raises:
+            NotHomedError: A switch was not found.
+            InstrumentError: The controller cannot home just these. Nothing has moved.
+        """
+        if others := [axis for axis in self.info if axis not in axes]:
+            raise InstrumentError(
+                f"{self.identity} cannot home {', '.join(axes)} without {', '.join(others)}; home all of "
+                "its axes, or declare the position of all"
+            )
+        self.home()
 
     @abstractmethod
     def set_position(self, position: Mapping[str, float]) -> None:

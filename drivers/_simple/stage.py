@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -143,12 +143,11 @@ class StageDriver(DeviceDriver, PolledAxes):
         speed = min(rate * info.resolution, info.max_speed)
         self._call(lambda: self._device.move(axis, round(target * info.resolution, 12), speed))
 
-    def home(self) -> None:
+    def _check_homing(self, axes: Collection[str]) -> None:
         if not self._has_switches:
             raise InstrumentError(
                 f'{self._NAME} has no switches to home on; declare its position, with homing = "here"'
             )
-        super().home()
 
     def _find_home(self, axis: str) -> float:
         self._call(lambda: self._device.home(axis))

@@ -52,7 +52,10 @@ def axes_clauses(
     def homes() -> str:
         scanner.home(again=True)
         expect(axes.homed, "it does not count as homed afterwards")
-        return "by its switches" if controller.section.homing == "switches" else "here is zero"
+        switched, switchless = controller.section.switched, controller.section.switchless
+        if switched and switchless:
+            return f"{', '.join(switched)} by switches; here is zero for {', '.join(switchless)}"
+        return "by its switches" if switched else "here is zero"
 
     def nearby(axis: str) -> tuple[float, float]:
         """Where the axis is, and a place a step away, upwards if it can be, and no further off limits."""

@@ -98,15 +98,16 @@ def resume_scan(rig: Rig, folder: Path, session: Session, *, at_origin: bool = F
     for finding in check_settings(writer.info):
         session.warn(finding.message)
     for controller, given in zip(rig.scanner.controllers, rig_section(rig.setup).axes, strict=True):
-        if given.homing == "switches" or (controller.homed and writer.info.id in controller.scans):
+        if not given.switchless or (controller.homed and writer.info.id in controller.scans):
             continue
         if at_origin:
             controller.declared = False
         elif not given.simulated:
+            which = f" for {', '.join(given.switchless)}" if given.switched else ""
             raise ScanError(
-                f"the {given.model} axes have no home switches, so the probe's place is unknown; put it back "
-                "where it stood when the scan was first started, and resume with --at-origin, or in the "
-                'console with "Probe is at the origin" ticked'
+                f"the {given.model} axes have no home switches{which}, so the probe's place is unknown; "
+                "put it back where it stood when the scan was first started, and resume with --at-origin, "
+                'or in the console with "Probe is at the origin" ticked'
             )
     session.checkpoint()
     rig.scanner.home()

@@ -22,7 +22,7 @@ from .rig import Rig, differences, rig_section
 # so that an option of a driver that is not known here counts too.
 _FREE_OPTIONS = {
     *("baud", "host", "port", "retries", "startup", "timeout", "visa_library"),
-    *("home_first", "home_time", "max_rate", "max_speed", "ramp", "tolerance"),
+    *("home_first", "home_time", "max_rate", "max_speed", "ramp", "serial", "tolerance"),
     *("angle_tolerance", "max_angular_speed"),
     *("rearm", "reset_time", "settle", "transfer"),
 }
@@ -76,7 +76,7 @@ def check_same_read_back(rig: Rig, info: ScanInfo) -> None:
     before = _by_axis(info.instruments)
     for axis, facts in _by_axis(now).items():
         section = rig.scanner.controller_of(axis).section
-        if change := _axis_change(before.get(axis, facts), facts, section):
+        if change := _axis_change(before.get(axis, facts), facts, switched=axis in section.switched):
             raise ScanError(
                 f"the {axis} axis no longer measures as it did in this scan: {change}. Restore the "
                 f"settings and work origin that the {section.model} controller had, or start a new scan"
@@ -139,7 +139,8 @@ def _check_same_channels(stored: Setup, other: Setup, keys: tuple[str, ...]) -> 
 
 def _coordinates(setup: Setup) -> str:
     axes = [
-        f'{axis} = "{name}" with homing = "{part.homing}"' + (" and reversed" if axis in part.reverse else "")
+        f'{axis} = "{name}" with homing = "{part.homing_of(axis)}"'
+        + (" and reversed" if axis in part.reverse else "")
         for part in rig_section(setup).axes
         for axis, name in part.axes.items()
     ]
@@ -172,7 +173,7 @@ def _by_axis(instruments: Mapping[str, Mapping[str, Any]]) -> dict[str, Mapping[
     }
 
 
-def _axis_change(was: Mapping[str, Any], now: Mapping[str, Any], section: AxesSection) -> str:
+def _axis_change(was: Mapping[str, Any], now: Mapping[str, Any], *, switched: bool) -> str:
     """How an axis's scale, zero or direction differs, in words. A shifted zero shows in the travel."""
 
     def words(*values: float) -> str:
@@ -180,7 +181,7 @@ def _axis_change(was: Mapping[str, Any], now: Mapping[str, Any], section: AxesSe
 
     if not math.isclose(was["resolution"], now["resolution"], rel_tol=1e-6):
         return f"one step was {words(was['resolution'])} and is {words(now['resolution'])}"
-    if section.homing == "switches" and was["travel"] and now["travel"]:
+    if switched and was["travel"] and now["travel"]:
         shift = max(abs(old - new) for old, new in zip(was["travel"], now["travel"], strict=True))
         if shift > now["resolution"]:
             return f"its travel was {words(*was['travel'])} and is {words(*now['travel'])}"

@@ -19,7 +19,7 @@ Mover = Callable[[Mapping[str, float], Speeds], object]
 
 
 def wiring(setup: Setup) -> list[dict[str, Any]]:
-    keys = {"model", "address", "options", "simulator", "axes", "homing"}
+    keys = {"model", "address", "options", "simulator", "axes", "homing", "reverse"}
     rig = rig_section(setup)
     parts = [part.model_dump(include=keys) for part in rig.connections().values()]
     if rig.digitizer is not None and rig.digitizer.simulated:  # its cables are laid when it starts

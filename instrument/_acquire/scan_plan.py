@@ -90,7 +90,7 @@ def plan_raster(setup: Setup, here: Mapping[str, float]) -> ScanPath:
 def check_placed(rig: Rig) -> None:
     """An axis that ``[scan]`` leaves out stays where it is, which means nothing if homing will move it."""
     for controller in rig.scanner.controllers:
-        for axis in controller.section.axes if controller.section.homing == "switches" else ():
+        for axis in controller.section.switched:
             if scan_section(rig.setup).span(axis) is None and not controller.homed:
                 example = f'{axis} = "0 {TANK_AXES[axis].shown_unit}"'
                 remedy = f"homing will move the {axis} axis, so give its place for the scan, like {example}"

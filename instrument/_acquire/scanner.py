@@ -44,7 +44,20 @@ class Controller:
     @property
     def homed(self) -> bool:
         """Without switches, only a position declared on this connection is trusted."""
-        return self.driver.homed and (self.declared or self.section.homing == "switches")
+        return self.driver.homed and (self.declared or not self.section.switchless)
+
+    def home(self) -> None:
+        """Call the present place zero on the axes without switches, and then home the others."""
+        section, driver = self.section, self.driver
+        self.declared = False
+        if section.switchless:
+            self.scans = set()
+            driver.set_position({section.axes[axis]: 0.0 for axis in section.switchless})
+        if section.homing == "switches" and not driver.homes_singly:
+            driver.home()  # the one word allows the controller's whole cycle
+        elif section.switched:
+            driver.home_only([section.axes[axis] for axis in section.switched])
+        self.declared = True
 
     def in_tank(self, position: Mapping[str, float]) -> dict[str, float]:
         """A ``position`` that the driver has just reported, under the tank's names for the axes."""
@@ -71,15 +84,10 @@ class Scanner:
         return all(controller.homed for controller in self.controllers)
 
     def home(self, *, again: bool = False) -> None:
-        """Home the controllers that need it, z first. One without switches calls its present place zero."""
+        """Home the controllers that need it, z first."""
         for controller in sorted(self.controllers, key=lambda each: "z" not in each.section.axes):
-            if controller.homed and not again:
-                continue
-            if controller.section.homing == "switches":
-                controller.driver.home()
-            else:
-                controller.driver.set_position(dict.fromkeys(controller.section.axes.values(), 0.0))
-                controller.declared, controller.scans = True, set()
+            if again or not controller.homed:
+                controller.home()
         self.position()
 
     def position(self) -> dict[str, float]:
@@ -93,7 +101,7 @@ class Scanner:
     def allowed(self, axis: str) -> tuple[float, float]:
         """The lowest and highest position of ``axis``. Travel counts only where its zero is known."""
         controller = self.controller_of(axis)
-        known = controller.homed or controller.section.homing == "switches"
+        known = controller.homed or axis in controller.section.switched
         bounds = [pair for pair in (self.limits.get(axis), known and self.info[axis].travel) if pair]
         far = _UNLIMITED[TANK_AXES[axis].unit]
         return max((low for low, _ in bounds), default=-far), min((high for _, high in bounds), default=far)

@@ -77,7 +77,7 @@ class Controls(QtWidgets.QWidget):
         self.resume.setVisible(station is not None and lacking and not station.running)
         self.resume.setEnabled(station is not None and station.idle)
         rig = layout.info.setup.rig if layout else None
-        switchless = rig is not None and any(axes.homing == "here" for axes in rig.axes)
+        switchless = rig is not None and any(axes.switchless for axes in rig.axes)
         self.at_origin.setVisible(switchless and not self.resume.isHidden())
         if self._moved(desk.shown, station and station.position):  # the tick holds for one place only
             self.at_origin.setChecked(False)

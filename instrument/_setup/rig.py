@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import itertools
 import typing
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import (
     Field,
@@ -34,6 +34,7 @@ from .fields import (
     unknown,
     wrong,
 )
+from .homing import Homing, check_homing, check_spelling, with_printer_defaults
 from .units import parse_quantity
 
 SIMULATED = "sim"
@@ -119,14 +120,28 @@ def _in_unit(value: Any, unit: str) -> Any:
 class AxesSection(Connection):
     """One motion controller. ``axes`` maps the tank's axes to the controller's own names.
 
-    ``reverse`` lists the tank's axes along which the controller counts the other way.
+    ``reverse`` lists the tank's axes along which the controller counts the other way. ``homing`` is one
+    word for all of them, or a table with a word for each.
     """
 
     role = drivers.Axes
 
     axes: dict[TankAxis, str] = Field(min_length=1)
-    homing: Choice[Literal["switches", "here"]] = "switches"
+    homing: Homing = "switches"
     reverse: OneOrMore[TankAxis] = ()
+
+    def homing_of(self, axis: TankAxis) -> str:
+        return self.homing if isinstance(self.homing, str) else self.homing[axis]
+
+    @property
+    def switched(self) -> list[TankAxis]:
+        """The tank's axes that may be homed on their switches."""
+        return [axis for axis in self.axes if self.homing_of(axis) == "switches"]
+
+    @property
+    def switchless(self) -> list[TankAxis]:
+        """Those whose zero is wherever they stand."""
+        return [axis for axis in self.axes if self.homing_of(axis) == "here"]
 
     def driver_options(self) -> Any:
         """Unless told otherwise, a controller that can choose homes z before it moves sideways."""
@@ -140,6 +155,23 @@ class AxesSection(Connection):
     @classmethod
     def _as_text(cls, axes: object) -> object:
         return {key: str(name).upper() for key, name in axes.items()} if isinstance(axes, dict) else axes
+
+    @model_validator(mode="before")
+    @classmethod
+    def _printer_defaults(cls, data: object, info: ValidationInfo) -> object:
+        return with_printer_defaults(data) if isinstance(data, dict) and info.context != STORED else data
+
+    @field_validator("homing", mode="before")
+    @classmethod
+    def _known_words(cls, homing: object) -> object:
+        check_spelling(homing)
+        return homing
+
+    @model_validator(mode="after")
+    def _check_homing(self, info: ValidationInfo) -> Self:
+        if info.context != STORED:
+            check_homing(self.homing, self.model, self.axes)
+        return self
 
     @model_validator(mode="after")
     def _check_distinct(self) -> Self:
