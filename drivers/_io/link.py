@@ -119,6 +119,19 @@ class Link:
                 raise self.silence()
         return self._take(size)
 
+    def has_input(self, deadline: float) -> bool:
+        """Wait for bytes that may not come, and leave them unread.
+
+        Args:
+            deadline: In seconds, on the clock of `now`.
+
+        Returns:
+            Whether any have come.
+        """
+        while not self._buffer and self.now < deadline:
+            self._fill(None)
+        return bool(self._buffer)
+
     def discard(self, quiet: float | None = None) -> None:
         """Forget what has been received.
 

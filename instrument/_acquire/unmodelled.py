@@ -11,6 +11,8 @@ from .accessories import listens_through, one_way_signal, reaches_behind, water_
 _FITTINGS = {
     "dpr300": ("bandwidth", "max_voltage"),
     "galil": ("step", "counts_per_turn"),
+    "marlin": ("steps_per_mm",),
+    "thorlabs-apt": ("counts_per_mm", "counts_per_turn", "rack", "serial"),
     "vxm": ("step", "counts_per_turn"),
     "micropulse": ("channel",),
 }
@@ -90,7 +92,7 @@ def fittings(setup: Setup, key: str, part: Connection) -> dict[str, Any]:
     wanted = set(map(fold_key, part.options)) - set(map(fold_key, part.simulator))
     options = vars(part.driver_options())
     found = {name: options[name] for name in names if name in wanted}
-    for name in sorted(found.keys() & {"step", "counts_per_turn"}):
+    for name in sorted(found.keys() & {"step", "counts_per_mm", "counts_per_turn"}):
         sizes = set(found.pop(name).values())
         if len(sizes) > 1:
             problem = "the virtual tank does not model steps that differ between the axes of one controller"

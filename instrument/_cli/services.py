@@ -16,7 +16,7 @@ from .._system.terminal import HAS_PSEUDO_TERMINALS
 from .flags import ANY_PORT, KeyFile, Listen, Overrides, Scheduler, imaging_flags
 from .output import Output
 
-_SERIAL = ("dpr300", "esp300", "esp301", "grbl", "vxm")
+_SERIAL = ("dpr300", "esp300", "esp301", "grbl", "marlin", "thorlabs-apt", "vxm")
 Child = Annotated[bool, typer.Option("--child", hidden=True)]
 
 
