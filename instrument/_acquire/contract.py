@@ -98,8 +98,9 @@ def digitizer_clauses(inputs: Inputs, pulser: drivers.Pulser | None, *, sweeps: 
 
     def configures() -> str:
         records = inputs.configure()
-        reported = inputs.records()
-        expect(reported == records, f"it took {_listed(records)} but reports {_listed(reported)}")
+        for _ in range(2):  # reading them must not change them, and recorded checks hold both
+            reported = inputs.records()
+            expect(reported == records, f"it took {_listed(records)} but reports {_listed(reported)}")
         for record, wanted in zip(records, inputs.wanted, strict=True):
             slack, end = 2 / record.rate, record.delay + record.samples / record.rate
             covered = record.delay <= wanted.delay + slack and end >= wanted.delay + wanted.duration - slack
