@@ -55,7 +55,7 @@ class Sweeper:
         assert isinstance(controller.driver, drivers.Sweeping)
         assert isinstance(self._front.digitizer, drivers.Segmented)
         self._axes = controller.driver
-        self._axis = controller.section.axes[plan.raster.along]
+        self._axis = controller.name_of(plan.raster.along)
         self._digitizer = self._front.digitizer
         self._settings = self._front.pulser_settings
         self._reached = 0  # the farthest line that the probe has been sent to

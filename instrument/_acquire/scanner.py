@@ -32,6 +32,10 @@ class Controller:
         names = {self.section.axes[axis] for axis in self.section.reverse}
         self.driver = reverse(self.instrument, names & self.instrument.info.keys())
 
+    def name_of(self, axis: str) -> str:
+        """The controller's own name for the tank's ``axis``."""
+        return next(name for each, name in self.section.axes.items() if each == axis)
+
     def wrong_kind(self, axis: str, name: str) -> str | None:
         """What is wrong if only one of the controller's axis ``name`` and the tank's ``axis`` turns."""
         if self.driver.info[name].unit == TANK_AXES[axis].unit:

@@ -145,7 +145,7 @@ def plan_sweeps(rig: Rig, raster: ScanPath) -> SweepPlan | None:
     if not (rig.section.pulser and rig.section.digitizer) or scan.source or step is None:
         raise _unable(rig, "only one probe that moves along a line can be swept")
     controller = rig.scanner.controller_of(raster.along)
-    axes, name = controller.driver, controller.section.axes[raster.along]
+    axes, name = controller.driver, controller.name_of(raster.along)
     if not isinstance(axes, drivers.Sweeping) or name not in axes.sweep_axes:
         raise _unable(rig, f"the {controller.section.model} driver cannot sweep its axis {name}")
     if controller.follower is not None:
