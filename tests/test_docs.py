@@ -62,7 +62,9 @@ def test_links_lead_somewhere(page):
             )
 
 
-@pytest.mark.parametrize("package", ["instrument", "imaging", "drivers", "drivers.toolkit", "simulators"])
+@pytest.mark.parametrize(
+    "package", ["instrument", "instrument.extend", "imaging", "drivers", "drivers.toolkit", "simulators"]
+)
 def test_the_public_names_are_those_that_are_listed(package):
     module = importlib.import_module(f"echotank.{package}")
     section = (
