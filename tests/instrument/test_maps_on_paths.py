@@ -1,19 +1,21 @@
 """Gates on every path and channel, against travel times worked out by hand."""
 
 import math
+from contextlib import closing
 
 import h5py
 import numpy as np
 import pytest
 
 from echotank import imaging
-from echotank.instrument import FileError, SetupError
+from echotank.instrument import FileError, Line, ScanInfo, Setup, SetupError
 from echotank.instrument._processing.canvas import Canvas
 from echotank.instrument._processing.current_image import scan_behind
-from echotank.instrument._processing.offline import make_imager
+from echotank.instrument._processing.offline import make_imager, open_with
 from echotank.instrument._scan.axes import Steps
 from echotank.instrument._scan.channels import Channel
 from echotank.instrument._scan.path import ScanPath
+from echotank.instrument._storage.scan_file import ScanWriter, create_scan_file
 from support.pulses import ECHO, PLATE, TIMES, gate, imaged, pulse, write
 
 THROUGH = Channel(name="through", timebase=imaging.Timebase(50e6, 30e-6, 1200), one_way=True)
@@ -187,3 +189,47 @@ def test_the_imaging_channel_is_focused_and_each_channel_has_a_default_gate(thre
 def test_a_gate_without_meaning_on_its_channel_is_refused(gates, message, three_channels):
     with pytest.raises(SetupError, match=message):
         imaged(three_channels, gates=gates)
+
+
+def test_a_line_in_progress_is_shown_on_every_channel(tmp_path):
+    path = spanning(("y", "z"), "z", False)
+    gates = [INSIDE, gate("arrival", 41, 45, channel="through")]
+
+    def heard(z, **_):
+        return [plate(0.03 - (z - path.first_z)), pulse(43e-6, timebase=THROUGH.timebase)]
+
+    write(tmp_path, path, heard, {"part": PLATE, "gates": gates}, [ECHO, THROUGH])
+    with open_with(tmp_path, []) as source, closing(Canvas(tmp_path / "image.h5")) as canvas:
+        imager = make_imager(source, canvas, print, live=True)
+        line = source.line(0)
+        imager.preview(0, Line(0, line.samples[:2], line.positions[:2], (line.others[0][:2],)))
+        depths = canvas.maps[:, 2, :, -1]
+        assert np.isnan(depths[:, 0]).all()
+        assert depths[:, 1:] == pytest.approx(np.array([[0.041, 0.039], [0.078, 0.078]]), abs=2e-5)
+
+
+def test_an_array_on_a_turntable_is_mapped_by_its_middle_element(tmp_path):
+    path = spanning(("theta", "y"), "theta", False, rows=2)
+    probe = {"elements": 3, "pitch": "1 mm", "frequency": "5 MHz"}
+    setup = Setup().replace({"probe": probe, "part": PLATE, "gates": [INSIDE]})
+    info = ScanInfo(setup=setup, raster=path, timebase=TIMES, firing=imaging.Pairs([0, 1, 2], [0, 1, 2]))
+    create_scan_file(tmp_path / "scan.h5", info)
+    with ScanWriter(tmp_path / "scan.h5") as writer:
+        for index in range(info.lines_planned):
+            _, y, _, theta = (positions := info.positions(index))[0]
+            traces = [plate(0.03, flaw) for flaw in (5e-3, 6e-3 + y + 1e-3 * theta, 5e-3)]
+            writer.append(Line(index, np.array(traces, np.float32), positions))
+    with imaged(tmp_path) as saved:
+        expected = 6e-3 + saved.axes["y"][:, None] + 1e-3 * saved.axes["theta"]
+        assert saved.map("inside", "thickness") == pytest.approx(expected, abs=2e-5)
+
+
+def test_the_backlash_of_a_one_way_raster_is_measured(tmp_path):
+    path = ScanPath(points=Steps(0.0, 0.5e-3, 40), lines=Steps(0.0, 0.2e-3, 8), serpentine=True)
+
+    def heard(x, y, **_):
+        truly = x + 0.4e-3 * (round(y / 0.2e-3) % 2)
+        return [pulse(43e-6, 1 - 0.9 * math.exp(-(((truly - 0.01) / 2e-3) ** 2)), timebase=THROUGH.timebase)]
+
+    with imaged(write(tmp_path, path, heard, {}, [THROUGH])) as saved:
+        assert np.ptp(saved.map("arrival"), axis=0).max() < 0.03
