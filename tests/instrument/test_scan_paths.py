@@ -12,7 +12,7 @@ import pytest
 from echotank import drivers
 from echotank.instrument import ScanStopped, SetupError, check, load_setup, open_scan, resume
 from echotank.instrument._acquire.engine import plan_scan
-from echotank.instrument._acquire.front_end import PulseEcho
+from echotank.instrument._acquire.path_follower import PathFollower
 from echotank.instrument._acquire.rig import Rig
 from echotank.instrument._acquire.scan_plan import estimate_duration, plan_raster
 from echotank.instrument._checks import DataChecks
@@ -204,14 +204,15 @@ def test_a_swept_table_stores_the_angle_at_which_each_trace_was_taken(tmp_path, 
 
 
 def test_a_line_that_is_taken_again_starts_by_the_safe_way(tmp_path, monkeypatch):
-    acquire_once, calls = PulseEcho.acquire, itertools.count()
+    step_to, calls = PathFollower.step_to, itertools.count()
 
-    def failing(self):
-        if next(calls) == 5:  # at the end of the second line
-            raise drivers.InstrumentTimeout("no trigger")
-        return acquire_once(self)
+    def failing(self, place):
+        reached = step_to(self, place)
+        if next(calls) == 3:  # at the end of the second line
+            raise drivers.InstrumentTimeout("no reply")
+        return reached
 
-    monkeypatch.setattr(PulseEcho, "acquire", failing)
+    monkeypatch.setattr(PathFollower, "step_to", failing)
     keys = {
         "x": TWO,
         "z": DOWN[::-1],
