@@ -7,7 +7,17 @@ import subprocess
 import sys
 from pathlib import Path
 
-NAMES = ("migration", "pipeline", "arrays", "waves", "console", "console_array", "continuous", "scale")
+NAMES = (
+    "migration",
+    "pipeline",
+    "arrays",
+    "waves",
+    "console",
+    "console_array",
+    "continuous",
+    "picoscope",
+    "scale",
+)
 
 
 def main() -> int:

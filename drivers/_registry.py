@@ -25,6 +25,7 @@ _BUILT_IN = {
     "manual": "_pulsers.manual:Manual",
     "micropulse": "_micropulse.single_probe:MicroPulse",
     "micropulse-array": "_micropulse.array:MicroPulseArray",
+    "picoscope": "_digitizers.picoscope.driver:PicoScope",
     "tektronix": "_digitizers.tektronix:Tektronix",
     "vxm": "_motion.vxm:Vxm",
 }

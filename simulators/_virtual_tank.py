@@ -7,6 +7,7 @@ from importlib.metadata import entry_points
 from typing import Any, Literal, Self
 
 from ._instruments.digitizers.infiniivision_segments import SegmentedInfiniiVision
+from ._instruments.digitizers.picoscope import PicoScope
 from ._instruments.digitizers.tektronix import Tektronix
 from ._instruments.micropulse.array import MicroPulseArray
 from ._instruments.micropulse.conventional import MicroPulse
@@ -32,6 +33,7 @@ _MODELS: dict[str, type[Simulator]] = {
     "infiniivision": SegmentedInfiniiVision,
     "micropulse": MicroPulse,
     "micropulse-array": MicroPulseArray,
+    "picoscope": PicoScope,
     "tektronix": Tektronix,
     "vxm": Vxm,
 }

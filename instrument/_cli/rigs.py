@@ -50,7 +50,9 @@ def init(
     pulser: Annotated[
         str | None, _model("dpr300 (the default), micropulse, or manual for any other.")
     ] = None,
-    digitizer: Annotated[str | None, _model("infiniivision (the default), tektronix or micropulse.")] = None,
+    digitizer: Annotated[
+        str | None, _model("infiniivision (the default), tektronix, picoscope or micropulse.")
+    ] = None,
     array: Annotated[str | None, _model("micropulse-array; with no axes, the array stands still.")] = None,
 ) -> None:
     """Write a commented set-up for a rig, which runs at once on simulators.

@@ -4,7 +4,20 @@ import math
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal, get_args
 
-Kind = Literal["drop", "late", "split", "garble", "unplug", "reset", "limit", "stall", "lost_trigger"]
+Kind = Literal[
+    "drop",
+    "late",
+    "split",
+    "garble",
+    "unplug",
+    "reset",
+    "limit",
+    "stall",
+    "lost_trigger",
+    "failed_call",
+    "short_capture",
+    "power",
+]
 
 
 @dataclass(frozen=True)
@@ -22,6 +35,9 @@ class Fault:
     | limit | a limit switch trips halfway through a move |
     | stall | an axis jams halfway through a move, which then never ends |
     | lost_trigger | an armed acquisition misses its trigger |
+    | failed_call | a call of a library does nothing, and gives a status that says so |
+    | short_capture | a transfer brings only half of each record |
+    | power | the unit reports a change of its supply, and loses its capture |
 
     Attributes:
         kind: One of the table's.

@@ -20,6 +20,7 @@ RECORDERS = [
     ("tektronix", "dpr300"),
     ("micropulse", None),
     ("tektronix", "manual"),
+    ("picoscope", "dpr300"),
 ]
 LINES = 4
 

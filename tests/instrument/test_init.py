@@ -29,6 +29,7 @@ EVERY = [*map(",".join, itertools.product(AXES, [*SIGNALS, "micropulse-array"]))
 EACH_MODEL = [
     *map(",".join, zip(AXES, [*SIGNALS[:3], "micropulse-array", SIGNALS[3]], strict=True)),
     EVERY[-1],
+    "galil,manual,picoscope",
 ]
 
 

@@ -124,6 +124,11 @@ MODELS = {
     ),
     "infiniivision": Model(address='a VISA resource name, like "TCPIP0::HOST::5025::SOCKET"'),
     "tektronix": Model(address='a VISA resource name, like "TCPIP0::HOST::4000::SOCKET"'),
+    "picoscope": Model(
+        address='"usb"',
+        remarks=("# It needs the extra echotank[picoscope], and a real one PicoSDK; see docs/picoscope.md.",),
+        options={"trigger": '"channel2"  # CHANGE to where the sync is: this is B, and "external" is EXT'},
+    ),
     "micropulse": Model(
         address=_MICROPULSE,
         remarks=("# One unit is both pulser and digitizer: keep the address and options the same in both.",),
