@@ -59,6 +59,9 @@ def check_instruments(
             instrument = connected[name]
             allowed = {"nothing": True, "motion": move or harmless, "firing": fires, "a simulator": harmless}
             results.append(CheckResult(key, part.model, "connects", "pass", instrument.identity))
+            if instrument.limitations:
+                limits = "; ".join(instrument.limitations)
+                results.append(CheckResult(key, part.model, "knows its limits", "pass", limits))
             clauses = _clauses(part, instrument, pulser, setup)
             barred = z_failed and part.role is drivers.Axes
             rows = [CheckResult(key, part.model, *row) for row in _run(clauses, allowed, failed=barred)]
