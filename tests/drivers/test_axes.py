@@ -7,7 +7,7 @@ import pytest
 
 from echotank.drivers import Cancelled, InstrumentError, LimitError, NotHomedError, SettingError
 from echotank.simulators import Fault
-from support.axes import CONTROLLERS, NAMES, at, where
+from support.axes import CONTROLLERS, NAMES, SWEEPERS, at, home, where
 from support.wire import before_read, interrupt, until, when
 
 TRANSPORTS = ["tcp"] + ["pty"] * (sys.platform != "win32")
@@ -33,6 +33,9 @@ def declared(bench, model, time_scale=math.inf, **options):
         ("esp301", {"unit": 3}),
         ("esp301", {"unit": 4}),
         ("galil", {"stepper": True, "baud": 19200}),
+        ("marlin", {"firmware": "1.1", "restarts": False, "without": ["M113", "M118", "M420"]}),
+        ("marlin", {"bed_slope": 0.01, "home_offset": {"X": -3.0, "Z": 1.25}}),
+        ("thorlabs-apt", {"unit": "BBD203", "short_ends": True}),
     ],
 )
 def test_homed_coordinates_are_the_tanks_on_every_connection(bench, model, options):
@@ -44,7 +47,7 @@ def test_homed_coordinates_are_the_tanks_on_every_connection(bench, model, optio
             assert all(i.travel[0] <= 0 and i.travel[1] >= 0.25 for i in list(axes.info.values())[:2])
             with pytest.raises(NotHomedError):
                 axes.move_to(target)
-            axes.home()
+            home(axes)
             assert axes.move_to(target) == pytest.approx(target, abs=3e-6)
             assert target == where(model, tank)
         if model != "grbl":  # which restarts by itself on every connection
@@ -118,16 +121,17 @@ def test_an_abort_stops_the_axes_and_keeps_their_position(bench, monkeypatch, mo
     assert 0.001 < stopped["x"] < 0.29
     axes.stop()
     axes.cancel.clear()
-    assert axes.homed and axes.position() == where(model, tank)
+    assert axes.homed == (model != "marlin")  # whose only stop has no ramp
+    assert axes.position() == where(model, tank)
     axes.close()
     assert tank.position() == stopped
 
 
-@every_controller
+@pytest.mark.parametrize("model", [*SWEEPERS, "thorlabs-apt"])
 def test_homing_starts_with_z_and_can_be_cancelled(bench, monkeypatch, model):
     tank = bench.tank(5)
     axes = bench.connect(model, tank.serve(model, **{"settings": {25: 60}} if model == "grbl" else {}))
-    if model in ("esp301", "galil"):  # whose home switches are where the tank starts
+    if model in ("esp301", "galil", "thorlabs-apt"):  # whose home switches are where the tank starts
         axes.move_by(at(model, x=0.01, z=0.05))
     start = tank.position()
     before_read(monkeypatch, axes, lambda: tank.position()["z"] < start["z"] - 1e-4, axes.cancel.set)
@@ -184,7 +188,7 @@ def test_a_restart_on_the_way_to_zero_is_not_taken_for_arrival(bench, model):
     assert not axes.homed and not tank.moving
 
 
-@every_controller
+@pytest.mark.parametrize("model", [*SWEEPERS, "thorlabs-apt"])  # Marlin halts, and needs a restart
 def test_a_switch_that_trips_while_homing_is_not_taken_for_home(bench, model):
     tank, simulator, axes = declared(bench, model)
     axes.move_to(at(model, z=0.02))
@@ -224,7 +228,7 @@ def test_the_stop_is_sent_even_if_no_reply_comes_back(bench, model):
     assert not tank.moving and not axes.homed
 
 
-@pytest.mark.parametrize("model", CONTROLLERS[1:])
+@pytest.mark.parametrize("model", SWEEPERS[1:])
 def test_connecting_stops_the_move_of_a_killed_program(bench, model):
     tank, simulator, axes = declared(bench, model, 1)
     axes.prepare_sweep(NAMES[model][0], 0.3, 0.002)

@@ -26,7 +26,7 @@ def axes_job(model, bench, tank, simulator, arm):
     axes = bench.connect(model, simulator, timeout=TIMEOUT, **{"startup": TIMEOUT} if model == "grbl" else {})
     axes.home()
     axes.move_to(at(model, x=0, y=0))
-    arm(14 if model == "grbl" else 36)
+    arm(14 if model in ("grbl", "marlin") else 36)
     try:
         for x in (0.004, 0.008, 0.006):
             reported = axes.move_to(at(model, x=x, y=-x))
@@ -91,6 +91,7 @@ CASES += [(model, kind) for model in CONTROLLERS for kind in ("limit", "stall")]
 CASES += [(model, "lost_trigger") for model in SCOPES]
 # A fault "while connecting" strikes within so many replies, which for axes reaches into homing.
 INTRODUCTIONS = {"grbl": 24, "esp301": 90, "galil": 100, "vxm": 60, "dpr300": 19, "infiniivision": 40}
+INTRODUCTIONS |= {"marlin": 120, "thorlabs-apt": 90}
 
 
 def outcome(model, kind, seed, *, connecting=False):
@@ -106,7 +107,7 @@ def outcome(model, kind, seed, *, connecting=False):
 
         try:
             if connecting:
-                arm({"grbl": 24, "esp301": 90, "galil": 100, "vxm": 60, "dpr300": 19}.get(model, 40))
+                arm(INTRODUCTIONS.get(model, 40))
             JOBS[model](bench, tank, simulator, (lambda replies: None) if connecting else arm)
         except InstrumentError as error:
             return error

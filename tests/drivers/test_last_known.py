@@ -4,7 +4,7 @@ import pytest
 
 from echotank.drivers import NotHomedError, SettingError
 from echotank.simulators import Fault
-from support.axes import CONTROLLERS, NAMES, at, where
+from support.axes import CONTROLLERS, NAMES, SWEEPERS, at, where
 from support.wire import before_read, until
 
 every_controller = pytest.mark.parametrize("model", CONTROLLERS)
@@ -29,10 +29,14 @@ def lose_count(tank, simulator):
         for motor in getattr(simulator, "_motors", {}).values():
             motor.halt(now)
             motor.define(now, 0)
+        if hasattr(simulator, "_planned"):
+            simulator._planned = dict.fromkeys(simulator._planned, 0)
 
 
-@every_controller
-@pytest.mark.parametrize("sweeping", [False, True])
+@pytest.mark.parametrize(
+    ("model", "sweeping"),
+    [*((model, False) for model in CONTROLLERS), *((model, True) for model in SWEEPERS)],
+)
 def test_a_stop_does_not_hide_a_lost_count(bench, model, sweeping):
     tank, simulator, axes = moved(bench, model, 20)
     if sweeping:
@@ -68,7 +72,7 @@ def test_a_count_lost_in_a_silence_is_not_taken_for_arrival_at_zero(bench, monke
         axes.move_to(at(model, x=0.0), 0.00002)
 
 
-@every_controller
+@pytest.mark.parametrize("model", SWEEPERS)
 def test_stopping_a_sweep_keeps_a_sound_position(bench, model):
     tank, _, axes = moved(bench, model, 20)
     axes.prepare_sweep(NAMES[model][0], 0.1, 0.0002)

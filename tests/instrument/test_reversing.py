@@ -21,6 +21,8 @@ def test_a_reversed_axis_follows_the_tank_and_keeps_to_its_travel(model):
     with Bench() as bench:
         tank, name = bench.tank(), NAMES[model][0]
         switches = {"step": {"1": 5e-6}, "switches": {"1": (-0.31, 0.11)}} if model == "vxm" else {}
+        if model == "thorlabs-apt":
+            switches = {"rack": False, "counts_per_mm": {"1": 409600}, "travel": {"1": (-0.309, 0.109)}}
         axes = drivers.reverse(
             bench.connect(model, tank.serve(model, wiring={name: "-x"}), **switches), [name]
         )

@@ -19,11 +19,14 @@ def axes(model, options=None, **names):
 
 _COUNTS = {"step": {"A": "1 um", "B": "1 um"}, "max_speed": "100 mm/s"}
 _STEPS = {"step": {"1": "5 um", "2": "5 um"}, "switches": {motor: ["-110 mm", "310 mm"] for motor in "12"}}
+_STAGE = {"counts_per_mm": {"1": 409600}, "max_speed": "20 mm/s"}
 AXES = {
     "galil": [axes("galil", _COUNTS, x="A", y="B")],
     "grbl": [axes("grbl", x="X", y="Y")],
     "esp301": [axes("esp301", x="1", y="2")],
     "vxm": [axes("vxm", _STEPS | {"max_rate": 6000, "ramp": 40}, x="1", y="2")],
+    "marlin": [axes("marlin", {"startup": "0.4 s"}, x="X", y="Y") | {"homing": "switches"}],
+    "thorlabs-apt": [axes("thorlabs-apt", _STAGE, x="1"), axes("thorlabs-apt", _STAGE, y="1")],
     "galil+grbl": [axes("galil", _COUNTS, x="A"), axes("grbl", y="X")],
     "esp301+galil": [axes("esp301", x="1"), axes("galil", _COUNTS, y="B")],
 }
