@@ -23,10 +23,12 @@ _BUILT_IN = {
     "grbl": "_motion.grbl_sweeps:SweepingGrbl",
     "infiniivision": "_digitizers.infiniivision_segments:SegmentedInfiniiVision",
     "manual": "_pulsers.manual:Manual",
+    "marlin": "_motion.marlin:Marlin",
     "micropulse": "_micropulse.single_probe:MicroPulse",
     "micropulse-array": "_micropulse.array:MicroPulseArray",
     "picoscope": "_digitizers.picoscope.driver:PicoScope",
     "tektronix": "_digitizers.tektronix:Tektronix",
+    "thorlabs-apt": "_motion.apt:Apt",
     "vxm": "_motion.vxm:Vxm",
 }
 

@@ -11,9 +11,11 @@ from ._instruments.digitizers.picoscope import PicoScope
 from ._instruments.digitizers.tektronix import Tektronix
 from ._instruments.micropulse.array import MicroPulseArray
 from ._instruments.micropulse.conventional import MicroPulse
+from ._instruments.motion.apt import Apt
 from ._instruments.motion.esp import Esp300, Esp301
 from ._instruments.motion.galil import Galil
 from ._instruments.motion.grbl import Grbl
+from ._instruments.motion.marlin import Marlin
 from ._instruments.motion.vxm import Vxm
 from ._instruments.pulsers.dpr300 import Dpr300
 from ._physics.arrays.acoustics import ArrayAcoustics
@@ -31,10 +33,12 @@ _MODELS: dict[str, type[Simulator]] = {
     "galil": Galil,
     "grbl": Grbl,
     "infiniivision": SegmentedInfiniiVision,
+    "marlin": Marlin,
     "micropulse": MicroPulse,
     "micropulse-array": MicroPulseArray,
     "picoscope": PicoScope,
     "tektronix": Tektronix,
+    "thorlabs-apt": Apt,
     "vxm": Vxm,
 }
 

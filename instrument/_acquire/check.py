@@ -60,7 +60,9 @@ def check_instruments(
             allowed = {"nothing": True, "motion": move or harmless, "firing": fires, "a simulator": harmless}
             results.append(CheckResult(key, part.model, "connects", "pass", instrument.identity))
             if instrument.limitations:
-                limits = "; ".join(instrument.limitations)
+                limits = " ".join(
+                    f"{each[:1].upper()}{each[1:].rstrip('.')}." for each in instrument.limitations
+                )
                 results.append(CheckResult(key, part.model, "knows its limits", "pass", limits))
             clauses = _clauses(part, instrument, pulser, setup)
             barred = z_failed and part.role is drivers.Axes

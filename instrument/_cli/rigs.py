@@ -46,7 +46,9 @@ def init(
     rig: Annotated[
         str | None, typer.Option(metavar="MODELS", help="The whole rig, like galil,dpr300,tektronix.")
     ] = None,
-    axes: Annotated[str | None, _model("grbl (the default), esp300, esp301, galil or vxm.")] = None,
+    axes: Annotated[
+        str | None, _model("grbl (the default), esp300, esp301, galil, vxm, marlin or thorlabs-apt.")
+    ] = None,
     pulser: Annotated[
         str | None, _model("dpr300 (the default), micropulse, or manual for any other.")
     ] = None,

@@ -13,8 +13,9 @@ from support.frames import small_array
 from support.sweeps import assert_placed, continuous, telling_lab
 from support.tank import acquire, lab, running, stored, until, without_imaging
 
-SEEDS = range(int(os.environ.get("ECHOTANK_CAMPAIGN", "12")))
-CONTROLLERS = ["grbl", "esp301", "galil", "vxm", "galil+grbl"]
+SEEDS = range(int(os.environ.get("ECHOTANK_CAMPAIGN", "14")))
+CONTROLLERS = ["grbl", "esp301", "galil", "vxm", "galil+grbl", "marlin", "thorlabs-apt"]
+STEPPING = ("marlin", "thorlabs-apt")
 RECORDERS = [
     ("infiniivision", "dpr300"),
     ("tektronix", "dpr300"),
@@ -86,8 +87,10 @@ def test_a_fault_ends_in_recovery_or_in_a_safe_and_resumable_stop(
 ):
     chance, folder, with_array = random.Random(seed), tmp_path / "scan", seed % 11 == 5
     mode = chance.choice(["stepped", "continuous"])
+    controller = CONTROLLERS[seed % len(CONTROLLERS)]
+    mode = "stepped" if controller in STEPPING else mode
     scan = {"mode": mode, "x": ["0 mm", "6 mm"], "y": ["0 mm", "4.5 mm"]}
-    wanted = continuous(CONTROLLERS[seed % len(CONTROLLERS)], *chance.choice(RECORDERS), scan=scan)
+    wanted = continuous(controller, *chance.choice(RECORDERS), scan=scan)
     wanted, killed = small_array() if with_array else wanted, chance.random() < 0.12
     # A process that is to be killed loses no reply, and judges its timeouts by the real clock.
     with (lab if with_array else telling_lab)(wanted if killed else impatient(wanted)) as rig:

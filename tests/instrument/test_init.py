@@ -29,6 +29,8 @@ EVERY = [*map(",".join, itertools.product(AXES, [*SIGNALS, "micropulse-array"]))
 EACH_MODEL = [
     *map(",".join, zip(AXES, [*SIGNALS[:3], "micropulse-array", SIGNALS[3]], strict=True)),
     EVERY[-1],
+    "marlin,dpr300,infiniivision",
+    "thorlabs-apt,dpr300,infiniivision",
     "galil,manual,picoscope",
 ]
 
@@ -101,7 +103,7 @@ def test_it_never_overwrites(tmp_path):
     ("flags", "message"),
     [
         ("--axes gallil", "did you mean 'galil'"),
-        ("--axes dpr300", "Allowed: esp300, esp301, galil, grbl, vxm"),
+        ("--axes dpr300", "Allowed: esp300, esp301, galil, grbl, marlin, thorlabs-apt, vxm"),
         ("--rig grbl,galil", "would both be the axes"),
         ("--pulser dpr300 --digitizer micropulse", "would both be the pulser"),
         ("--array micropulse-array --pulser dpr300", "fires and records by itself"),

@@ -78,8 +78,15 @@ def _roles(model: str) -> list[str]:
 def _instrument(role: str, models: Mapping[str, str]) -> str:
     model = models[role]
     known = texts.MODELS.get(model, texts.Model())
-    lines = [*known.remarks, f"[rig.{role}]", f'model = "{model}"']
-    if model in unsimulated(models):
+    if known.units:
+        tables = [_table(f"[[rig.{role}]]", role, model, unit) for unit in known.units]
+        return "\n".join([*known.remarks, *tables])
+    return _table(f"[rig.{role}]", role, model, known)
+
+
+def _table(heading: str, role: str, model: str, known: texts.Model) -> str:
+    lines = [*known.remarks, heading, f'model = "{model}"']
+    if model in unsimulated({role: model}):
         lines.append('address = ""  # CHANGE: this driver has no simulator, so it needs its real address')
     elif model != "manual":
         lines.append(f'address = "sim"  # CHANGE to {known.address}')

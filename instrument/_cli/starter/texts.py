@@ -78,19 +78,38 @@ first_channel = 1  # the one that element 1 is wired to
 
 @dataclass(frozen=True, kw_only=True)
 class Model:
-    """What a model needs beyond its role's ``SETTINGS``. ``options`` are the rest of each one's line."""
+    """What a model needs beyond its role's ``SETTINGS``. ``options`` are the rest of each one's line.
+
+    ``units`` take its place where every axis has a controller of its own.
+    """
 
     address: str = 'a serial port, like "COM3" or "/dev/ttyUSB0"'
     axes: str = '{ x = "X", y = "Y", z = "Z" }'
     remarks: tuple[str, ...] = ()
     settings: Mapping[str, str] = field(default_factory=dict)
     options: Mapping[str, str] = field(default_factory=dict)
+    units: tuple["Model", ...] = ()
 
 
 _NUMBERED = '{ x = "1", y = "2", z = "3" }'
 _FIRST = "  # CHANGE to the vertical axis, and check that its home is clear of the part"
 _ESP = Model(axes=_NUMBERED, options={"home_first": f'"3"{_FIRST}'})
 _MICROPULSE = '"socket://HOST:1067"'
+_PRINTER = """\
+reverse = ["z"]  # a printer's Z counts upwards
+homing = "here"  # nothing is homed: the place where the probe stands when the scan starts is zero
+## If no wall of the tank stands between the probe and the bed's corner, x and y can use their switches:
+## homing = { x = "switches", y = "switches", z = "here" }
+"""
+_VERTICAL = """\
+homing = "here"  # homing may run to the bottom; the height at which the probe stands is zero
+reverse = []  # CHANGE to ["z"] if this stage's counts grow upwards
+"""
+_STAGE = {
+    "counts_per_mm": "{ 1 = 409600 }  # CHANGE, or all distances are off; this is an LTS stage's",
+    "travel": '{ 1 = ["0 mm", "150 mm"] }  # CHANGE',
+    "max_speed": '"20 mm/s"  # CHANGE to what the stage allows; a Z8 actuator manages 2 mm/s',
+}
 MODELS = {
     "grbl": Model(remarks=("# The travel is read from the board, so set $130 to $132 to the real one.",)),
     "esp300": _ESP,
@@ -115,6 +134,18 @@ MODELS = {
             "switches": '{ 1 = ["-110 mm", "310 mm"], 2 = ["-110 mm", "310 mm"], 3 = ["-60 mm", "60 mm"] }'
             "  # CHANGE",
         },
+    ),
+    "marlin": Model(
+        remarks=("# A 3-D printer. Read docs/marlin.md before you let it home anything.",),
+        settings={"axes": _PRINTER},
+    ),
+    "thorlabs-apt": Model(
+        remarks=("# One table for each cube or stage. For a rack, and for scales, see docs/thorlabs.md.",),
+        units=(
+            Model(axes='{ x = "1" }', options=_STAGE),
+            Model(axes='{ y = "1" }', options=_STAGE),
+            Model(axes='{ z = "1" }', options=_STAGE, settings={"axes": _VERTICAL}),
+        ),
     ),
     "manual": Model(
         remarks=(
