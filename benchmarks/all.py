@@ -15,6 +15,7 @@ NAMES = (
     "console",
     "console_array",
     "continuous",
+    "stepped",
     "picoscope",
     "scale",
 )

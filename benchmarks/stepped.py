@@ -103,8 +103,8 @@ def compare(model: str) -> Iterator[Result]:
         averaged = simulated.setup.replace({"rig": {"digitizer": {"averages": AVERAGES}}})
         simulator = simulated.simulators["digitizer"]
         with Rig(simulated.setup) as rig:
-            estimate = estimate_scan(rig, plan_scan(rig))
             rig.scanner.home()
+            estimate = estimate_scan(rig, plan_scan(rig))
             rig.front.set_enabled(True)
             one = time_parts(rig, simulator)
             rig.configure(averaged)

@@ -14,7 +14,9 @@ from .scan_plan import scan_section
 from .scanner import Controller
 from .sweep_plan import plan_sweeps
 
-_READINGS_IN_A_MOVE = 3  # a move's commands and checks take about as long as so many readings of the position
+# A move's commands and checks take about as long as so many readings of the position. Before homing, a
+# reading takes longer, as some drivers ask several times over.
+_READINGS_IN_A_MOVE, _UNHOMED_READINGS = 3, 2
 _ACQUIRING = 0.02  # s for each channel, where the instrument has not been timed
 
 
@@ -31,13 +33,13 @@ def estimate_scan(rig: Rig, info: ScanInfo) -> Estimate:
     raster = info.raster
     moves = _Moves(rig)
     times = rig.front.times()
-    assumed: tuple[str, ...] = ()
+    assumed = [] if rig.scanner.homed else ["the delays of the axes until they are homed"]
     if sweeps := plan_sweeps(rig, raster):
         line = sweeps.line_time()
-        assumed = ("the transfer of each sweep",)
+        assumed.append("the transfer of each sweep")
     else:
         if times.acquiring is None:
-            assumed = ("the time to acquire",)
+            assumed.append("the time to acquire")
         still = _ACQUIRING * len(info.channels) if times.acquiring is None else times.acquiring.capture
         reading = times.acquiring.read if times.acquiring else 0.0
         step = moves.seconds(raster.along, raster.points.step) if raster.points.count > 1 else 0.0
@@ -54,7 +56,7 @@ def estimate_scan(rig: Rig, info: ScanInfo) -> Estimate:
     elif raster.lines.count > 1:
         to_next += moves.seconds(raster.across, raster.lines.step)
     lines = raster.lines.count if info.sources is None else info.sources.count
-    return Estimate(lines * line + (lines - 1) * to_next, assumed)
+    return Estimate(lines * line + (lines - 1) * to_next, tuple(assumed))
 
 
 class _Moves:
@@ -65,7 +67,8 @@ class _Moves:
         self._speeds = scan_section(rig.setup).speeds
         self._talk = {}
         for controller in rig.scanner.controllers:
-            seconds = _READINGS_IN_A_MOVE * min(_reading_time(controller) for _ in range(2))
+            readings = _READINGS_IN_A_MOVE if controller.homed else _UNHOMED_READINGS
+            seconds = readings * min(_reading_time(controller) for _ in range(2))
             self._talk |= {str(axis): seconds for axis in controller.section.axes}
 
     def seconds(self, axis: str, distance: float) -> float:

@@ -1,14 +1,10 @@
 """From a set-up to the positions of a scan, checked against the rig before anything moves."""
 
-import math
 from collections.abc import Mapping
-
-from echotank.drivers import AxisInfo
 
 from .._errors import ScanError
 from .._scan.axes import TANK_AXES, Steps
 from .._scan.path import FROM_ABOVE, ScanPath
-from .._scan.recording import ScanInfo
 from .._setup import Setup, setup_error
 from .._setup.scan_section import MAP_ORDER, ScanSection
 from .clearance import check_clearance
@@ -16,7 +12,6 @@ from .rig import Rig, rig_section
 from .sweep_plan import plan_sweeps
 
 _ANY_STEP = 1e-3  # of an axis with one position
-_EXCHANGES = 0.02  # seconds that the commands and replies of one point typically take on real ports
 
 
 def scan_section(setup: Setup) -> ScanSection:
@@ -118,40 +113,3 @@ def check_path(rig: Rig, raster: ScanPath) -> None:
             raise setup_error(setup, f"scan.{scan.step_key(axis)}", problem)
     check_clearance(setup, raster, raster.extent("z")[1])
     plan_sweeps(rig, raster)
-
-
-def move_time(distance: float, axis: AxisInfo, speed: float | None) -> float:
-    """How long a move takes with a trapezoidal speed profile."""
-    top = min(speed or axis.max_speed, axis.max_speed, math.sqrt(abs(distance) * axis.acceleration))
-    return abs(distance) / top + top / axis.acceleration if top else 0.0
-
-
-def estimate_duration(rig: Rig, info: ScanInfo) -> float:
-    """Roughly how many seconds the whole scan takes on real instruments."""
-    raster, axes, speeds = info.raster, rig.scanner.info, scan_section(rig.setup).speeds
-
-    def moving(axis: str, distance: float) -> float:
-        return move_time(distance, axes[axis], speeds.get(axes[axis].unit))
-
-    point = info.frames * (rig.front.seconds + _EXCHANGES * len(info.channels))
-    if raster.points.count > 1:
-        point += moving(raster.along, raster.points.step)
-    line = raster.points.count * point
-    if sweeps := plan_sweeps(rig, raster):
-        line = sweeps.line_time()
-    if not raster.serpentine and raster.points.count > 1:
-        line += moving(raster.along, _way_back(rig, raster))
-    if raster.lines.count > 1:
-        line += moving(raster.across, raster.lines.step)
-    if info.sources is not None:
-        return info.sources.count * (line + moving("source", info.sources.step))
-    return line * raster.lines.count
-
-
-def _way_back(rig: Rig, raster: ScanPath) -> float:
-    """How far it is from the end of a one-way line to the start of the next."""
-    low, high = raster.extent(raster.along)
-    goes_round = raster.along == "theta" and raster.closes
-    if goes_round and len(rig.scanner.turns_within_limits(low, high)) >= raster.lines.count:
-        return math.tau - (high - low)
-    return high - low

@@ -120,11 +120,13 @@ def test_the_estimate_times_the_scope_and_neither_moves_nor_fires():
         tank.set_pulser = lambda excitation, *more, **named: switched.append(excitation.on)
         estimate = estimate_scan(rig, plan_scan(rig))
         assert tank.position() == before and not any(switched)
-    assert estimate.assumed == () and estimate.seconds > 100 * 0.3
+    assert "acquire" not in str(estimate.assumed) and estimate.seconds > 100 * 0.3
 
 
 def test_the_estimate_says_what_is_assumed_until_that_has_been_timed():
     with Rig(line(model="micropulse")) as rig:
+        assert "until they are homed" in estimate_scan(rig, plan_scan(rig)).assumed[0]
+        rig.scanner.home()
         assert estimate_scan(rig, plan_scan(rig)).assumed == ("the time to acquire",)
         rig.front.set_enabled(True)
         rig.front.acquire()
