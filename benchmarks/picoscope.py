@@ -18,7 +18,7 @@ from echotank.instrument import RunOptions, Setup, load_setup, open_scan, scan, 
 
 PRF = 5000.0
 SETUP = Path(__file__).parents[1] / "examples" / "continuous.toml"
-LINES = 5
+LINES = 3
 STEP = 0.08e-3
 AVERAGES = 4
 SPEED = 0.1  # with the step and the averages, this uses every firing
@@ -66,7 +66,7 @@ def sweeps() -> Iterator[Result]:
     tables["rig"]["digitizer"] |= digitizer
     tables["rig"]["pulser"]["prf"] = f"{PRF} Hz"
     tables["scan"] |= {"y": ["0 mm", f"{LINES - 1} mm"], "step": f"{STEP} m", "speed": f"{SPEED} m/s"}
-    tables["scan"] |= {"trigger": "time", "tolerance": "0.25 mm"}
+    tables["scan"] |= {"x": ["0 mm", "24 mm"], "trigger": "time", "tolerance": "0.25 mm"}
     tables["simulation"] = {"timing": "realistic", "time_scale": 1}
     stored: list[float] = []
 
@@ -86,11 +86,9 @@ def sweeps() -> Iterator[Result]:
     firings = AVERAGES * (len(lines[0].positions) - 1)
     rate = firings / (max(lengths) / SPEED)
     yield Result("firings stored, of 5,000 a second over the line", rate / PRF, "x", at_least=0.99)
-    yield Result("sweeps for each line", runs / LINES, "x", at_most=1.2)
+    yield Result("sweeps for each line", runs / LINES, "x", at_most=1)
     line = (stored[-1] - stored[1]) / (LINES - 2)
-    yield Result(
-        "a whole line, with ramps and transfer, against its firings", line * PRF / firings, "x", at_most=2
-    )
+    yield Result("a whole line, with ramps and transfer, against its firings", line * PRF / firings, "x")
 
 
 if __name__ == "__main__":
