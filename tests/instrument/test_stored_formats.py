@@ -19,7 +19,7 @@ from echotank.instrument._setup import first_release, stored
 from echotank.instrument._storage.description import describe
 from echotank.instrument._storage.scan_file import ScanWriter, create_scan_file
 from echotank.instrument._stream.feed import Feed
-from support.fixtures import FORMAT_1
+from support.fixtures import FORMAT_1, channel_facts
 from support.tank import small, without_imaging
 
 PATH = ScanPath(points=Steps(0.0, 1e-3, 3), lines=Steps(0.0, 1e-3, 2), serpentine=True)
@@ -190,3 +190,15 @@ def test_a_later_format_is_refused_by_its_number(tmp_path):
     rewritten(written(tmp_path), "description", lambda text: json.dumps({"description_version": 3}))
     with pytest.raises(FileError, match=r"version 3 .* upgrade"):
         open_scan(tmp_path)
+
+
+@pytest.mark.parametrize("name", ["turned", "two-channel"])
+def test_the_scans_of_format_2_read_as_they_did_and_resume(name, tmp_path):
+    fixtures = FORMAT_1.with_name("format-2")
+    path = shutil.copy(fixtures / f"{name}-scan.h5", tmp_path / "scan.h5")
+    assert channel_facts(path) == json.loads((fixtures / "scans.json").read_text("ascii"))[name]
+    resume(tmp_path, options=without_imaging())
+    with open_scan(tmp_path) as scan:
+        last = scan.line(2)
+        assert last.positions[:, :3] == pytest.approx(scan.info.positions(2)[:, :3], abs=1e-5)
+        assert all(samples.any() for samples in last.channels)

@@ -42,6 +42,19 @@ def scan_facts(path):
         return _plain({**info_facts(scan.info), **arrays, "log": scan.log()})
 
 
+def channel_facts(path):
+    """The path and every channel of a scan, spelled without the fields of our classes."""
+    with open_scan(path) as scan:
+        info = scan.info
+        facts = {"columns": info.columns, "plane": info.raster.plane, "along": info.raster.along}
+        facts["planned"] = digest([info.positions(index) for index in range(info.lines_planned)])
+        facts["positions"] = digest([line.positions for line in scan])
+        for channel in info.channels:
+            volts = [channel.coding.volts(line.samples) for line in scan.channel(channel.name)]
+            facts[channel.name] = [channel.one_way, digest(channel.timebase.times), digest(volts)]
+        return _plain(facts)
+
+
 def image_facts(path):
     with open_image(path) as saved:
         image, extras = saved.image, saved.parameters.get("conditions", ())
