@@ -21,6 +21,7 @@ from ..._roles.digitizer import (
     SeveralInputs,
 )
 from ..record_window import check_settings, spanning
+from ..resampler import Resampler
 from ..scope_input import Mean
 from . import options as pico
 from .library import library, pycosdk
@@ -182,15 +183,18 @@ class PicoScope(Wired, SeveralInputs, Segmented, DeferredRead):
 
     def read_segments(self, *, needed: range | None = None) -> Segments:
         memory = self._configured()
-        inputs = memory.plan.inputs
+        plan = memory.plan
+        inputs = plan.inputs
         self._attempt(memory.stop)
         count = self._attempt(memory.count)
         wanted = range(count) if needed is None else range(max(needed.start, 0), min(needed.stop, count))
         samples = [np.zeros((count, each.record.samples), np.int16) for each in inputs]
+        origin = plan.first * plan.interval
+        resamplers = [Resampler(each.record, origin, plan.interval, plan.points) for each in inputs]
         for batch in memory.batches(wanted):
             blocks = self._attempt(partial(memory.read, batch))
-            for each, block, ascans in zip(inputs, blocks, samples, strict=True):
-                ascans[batch.start : batch.stop] = [each.reduced(codes) for codes in block]
+            for each, resampler, block, ascans in zip(inputs, resamplers, blocks, samples, strict=True):
+                ascans[batch.start : batch.stop] = resampler.reduce(block, each.record.clip)
         times = self._attempt(partial(memory.times, count))
         return Segments(samples=samples[0], times=times, others=tuple(samples[1:]))
 
