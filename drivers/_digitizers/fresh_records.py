@@ -1,0 +1,128 @@
+"""Records that were triggered after they were asked for, from scopes that may not say so reliably."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._errors import ProtocolError
+from .._io.link import Link, NoReply
+from .dialect import Dialect, Frames
+from .record_window import shifted
+from .scope import restarted
+from .scope_input import Input, changed
+
+_SLOWEST = 0.02  # seconds allowed between the triggers of a sequence
+
+
+class FreshRecords:
+    """Arms, waits and reads.
+
+    Most families can still say "stopped" just after they were armed, and then send the record before. Noise
+    never repeats, so a record counts as new only if it differs from the one that the scope held.
+    """
+
+    def __init__(self, link: Link, dialect: Dialect) -> None:
+        self._link = link
+        self._dialect = dialect
+        self._held: list[Frames] | None = None
+        self._patience = 0.0  # seconds before the first poll, learnt so that one poll is enough
+
+    def forget(self) -> None:
+        """The scope may hold a record that has not been read."""
+        self._held = None
+
+    def hold(self, sources: Sequence[int], *, frames: int = 1, force: bool = False) -> None:
+        """Return when so many `frames` are recorded, whose triggers came after this call began."""
+        held, self._held = self._held, None
+        if self._dialect.LATCHES:
+            self._next([], None, frames, force)
+            return
+        held = held or self._next(sources, None, frames, force)  # which may be old
+        taken = self._next(sources, held, frames, force)
+        self._require_one_acquisition(sources, taken)
+        self._held = taken
+
+    def collect(self, sources: Sequence[int]) -> list[Frames]:
+        """The frames of each input that `hold` has just taken. It may have had to read them itself."""
+        return self._held or self.read(sources)
+
+    def read(self, sources: Sequence[int]) -> list[Frames]:
+        """What the scope holds of each input, all from the same triggers."""
+        if (taken := self._read(sources)) is None:
+            raise ProtocolError("the scope has no record to send")
+        self._require_one_acquisition(sources, taken)
+        return taken
+
+    def _read(self, sources: Sequence[int]) -> list[Frames] | None:
+        taken = []
+        for source in sources:
+            if (frames := self._dialect.read(source)) is None:
+                return None
+            taken.append(frames)
+        return taken
+
+    def _require_one_acquisition(self, sources: Sequence[int], taken: list[Frames]) -> None:
+        """The first input that has a signal is read again, and must be as it was."""
+        live = [index for index, each in enumerate(taken[:-1]) if not _is_flat(each)]
+        if live and not self._dialect.LATCHES:
+            again = self._dialect.read(sources[live[0]])
+            if again is None or not np.array_equal(again.codes, taken[live[0]].codes):
+                raise restarted()
+
+    def _next(self, sources: Sequence[int], held: list[Frames] | None, frames: int, force: bool) -> list[Frames]:
+        link, dialect = self._link, self._dialect
+        dialect.arm()
+        began = link.now
+        allowed = link.timeout + (frames - 1) * _SLOWEST
+        link.pause(0.0 if force else self._patience)
+        polls = 0
+        finished = False
+        while link.now <= began + allowed or polls <= 2:
+            polls += 1
+            finished = dialect.has_finished()
+            waited = link.now - began
+            taken = self._read(sources) if finished else None
+            if taken is not None and (held is None or _is_new(taken, held)):
+                if polls > 1 and not force:
+                    self._patience = min(waited, 1.5 * self._patience + 0.005, link.timeout / 3)
+                return taken
+            if force and not finished:
+                dialect.force()
+            link.pause(min(0.02, 0.0005 * polls))
+        if finished:
+            raise NoReply(
+                "the scope has stopped with no new record; leave its Run/Stop key alone, switch off its "
+                "recording mode, and see that the input shows some noise at this range"
+            )
+        raise NoReply(
+            f"the scope saw no trigger within {allowed:g} s; check that the pulser is on, its "
+            "sync cable, and the options trigger and trigger_level"
+        )
+
+
+def _is_flat(frames: Frames) -> bool:
+    return bool(frames.codes.min() == frames.codes.max())
+
+
+def _is_new(taken: list[Frames], held: list[Frames]) -> bool:
+    """A flat input says nothing. All the others must have changed."""
+    pairs = zip(taken, held, strict=True)
+    repeats = [np.array_equal(now.codes, then.codes) for now, then in pairs if not _is_flat(now)]
+    return bool(repeats) and not any(repeats)
+
+
+def spans_of(frames: Frames, source: Input) -> NDArray[np.int16]:
+    """The window's span of each frame, shape (frames, span), on the planned time base."""
+    planned, found = source.preamble, frames.preamble
+    span = slice(source.window.span.start - frames.first, source.window.span.stop - frames.first)
+    alike = (found.interval, found.scale, found.offset) == (planned.interval, planned.scale, planned.offset)
+    origins = frames.origins or [found.origin] * len(frames.codes)
+    lates = [(origin - planned.origin) / planned.interval for origin in origins]
+    in_place = all(math.isfinite(late) and abs(late) <= 2 for late in lates)
+    if not (alike and in_place and 0 <= span.start and span.stop <= frames.codes.shape[1]):
+        raise changed()
+    clip = source.record.clip
+    rows = zip(frames.codes, lates, strict=True)
+    return np.array([shifted(codes, span, late, clip) for codes, late in rows])
