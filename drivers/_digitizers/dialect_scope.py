@@ -9,7 +9,7 @@ from .._errors import ProtocolError, SettingError
 from .._io.dialogue import Dialogue, amount
 from .._io.transport import AUTOMATIC, Port
 from .._io.wired import agreed, require_range
-from .._roles.digitizer import DigitizerSettings, Record
+from .._roles.digitizer import AscanTimes, DigitizerSettings, Record
 from .._roles.instrument import quantity
 from .dialect import Dialect, Sequencing
 from .fresh_records import FreshRecords, spans_of
@@ -214,6 +214,17 @@ class DialectScope(Scope):
             self._plan = ()
             raise
         return records
+
+    def _rehearse(self) -> AscanTimes:
+        """A forced shot is read as it is taken, unless the scope can tell one record from the next."""
+        link, sources = self._link, list(self._recorded)
+        self._choose(self._span(), 1)
+        self._fresh.hold(sources, force=True)  # the first after a new choice takes longer
+        began = link.tick()
+        self._fresh.hold(sources, force=True)
+        held = link.now
+        self._fresh.collect(sources)
+        return AscanTimes(capture=held - began, read=self._batch * (link.now - held))
 
     def _most_held(self) -> int:
         return self._batch

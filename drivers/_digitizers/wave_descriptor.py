@@ -26,6 +26,8 @@ class WaveDescriptor:
         second_bytes: The size of a second array, which holds extremes or imaginary parts.
         points, segments: The samples of all segments together, and the segments that were acquired.
         segments_planned: The segments that ``points`` has room for.
+        sweeps: The acquisitions that were averaged. Siglent has all the frames that it holds here.
+        triggered: The date and time of the first trigger, undecoded.
         gain, offset: volts = code * gain - offset. Siglent's gain is in volts to a division.
         grid_top: The code at the top of the screen. Siglent has the codes of one division here.
         interval, start: The step and the first sample's time, in s. Siglent's start is that of mid-screen.
@@ -42,6 +44,8 @@ class WaveDescriptor:
     points: int
     segments: int
     segments_planned: int
+    sweeps: int
+    triggered: bytes
     gain: float
     offset: float
     grid_top: float
@@ -85,6 +89,8 @@ def parse_descriptor(data: bytes) -> WaveDescriptor:
         points=whole(116),
         segments=whole(144),
         segments_planned=whole(48) // 16,  # each has two times of eight bytes
+        sweeps=whole(148),
+        triggered=data[296:310],
         gain=real(156),
         offset=real(160),
         grid_top=real(164),
