@@ -56,17 +56,14 @@ class DialectScope(Scope):
         self._dialect = dialect = self._dialect_of([*self.identity.split(","), ""][1].strip().upper())
         self.limitations = dialect.limitations
         self._talk.gap = dialect.gap if self._options.command_gap is None else self._options.command_gap
-        self._fresh = FreshRecords(self._link, dialect)
+        self._fresh = FreshRecords(self._link, dialect, self._capture_time)
         self._watched: dict[str, None] = {}  # the headers of the settings made, in order
         self._chosen: tuple[slice, int] | None = None
         self._batch = 1  # the averages taken in one acquisition
         self._sync = None if self._options.trigger == "external" else int(self._options.trigger[-1])
         self._ending: list[str] = []
 
-    def _resynchronise(self) -> None:
-        if not self.identity:
-            super()._resynchronise()
-            return
+    def _get_in_step(self) -> None:
         self._link.clear()
         self._fresh.forget()
         self._talk.send(self._dialect.STOP)
@@ -119,6 +116,7 @@ class DialectScope(Scope):
             )
         self._ending = self._ending or self._attempt(dialect.begin)
         self._chosen = None
+        self._fresh = FreshRecords(self._link, dialect, self._capture_time)
         for header in (dialect.DEPTH, *dialect.CHOSEN):
             self._note(header)
         self._attempt(dialect.run)
@@ -162,11 +160,9 @@ class DialectScope(Scope):
         if self._dialect.DESCRIBES_LAST:
             self._attempt(partial(self._choose, _GLIMPSE, 1))
             self._attempt(partial(self._fresh.hold, list(self._recorded), force=True))
-        preambles = [self._attempt(partial(agreed, partial(self._preamble, each))) for each in self._recorded]
+        describers = [partial(self._dialect.describe, source) for source in self._recorded]
+        preambles = [self._attempt(partial(agreed, describe)) for describe in describers]
         return preambles, [self._attempt(partial(self._talk.setting, header)) for header in self._knobs()]
-
-    def _preamble(self, source: int) -> Preamble:
-        return self._dialect.describe(source)
 
     def records(self) -> tuple[Record, ...]:
         """Every setting that shapes the record is read back, which takes no capture."""

@@ -12,8 +12,13 @@ from .dialect import Dialect, Frames
 from .record_window import shifted
 from .scope import restarted
 from .scope_input import Input, changed
+from .trigger_wait import CaptureTime
 
 _SLOWEST = 0.02  # seconds allowed between the triggers of a sequence
+_NOTHING_NEW = (
+    "the scope has stopped with no new record; leave its Run/Stop key alone, switch off its recording mode, "
+    "and see that the input shows some noise at this range"
+)
 
 
 class FreshRecords:
@@ -23,11 +28,11 @@ class FreshRecords:
     never repeats, so a record counts as new only if it differs from the one that the scope held.
     """
 
-    def __init__(self, link: Link, dialect: Dialect) -> None:
+    def __init__(self, link: Link, dialect: Dialect, capture_time: CaptureTime) -> None:
         self._link = link
         self._dialect = dialect
         self._held: list[Frames] | None = None
-        self._patience = 0.0  # seconds before the first poll, learnt so that one poll is enough
+        self._capture_time = capture_time
 
     def forget(self) -> None:
         """The scope may hold a record that has not been read."""
@@ -71,35 +76,29 @@ class FreshRecords:
             if again is None or not np.array_equal(again.codes, taken[live[0]].codes):
                 raise restarted()
 
-    def _next(self, sources: Sequence[int], held: list[Frames] | None, frames: int, force: bool) -> list[Frames]:
+    def _next(
+        self, sources: Sequence[int], held: list[Frames] | None, frames: int, force: bool
+    ) -> list[Frames]:
+        """Arm, and read the record once it is complete and is not the one `held`."""
         link, dialect = self._link, self._dialect
         dialect.arm()
         began = link.now
-        allowed = link.timeout + (frames - 1) * _SLOWEST
-        link.pause(0.0 if force else self._patience)
-        polls = 0
         finished = False
-        while link.now <= began + allowed or polls <= 2:
-            polls += 1
-            finished = dialect.has_finished()
-            waited = link.now - began
-            taken = self._read(sources) if finished else None
-            if taken is not None and (held is None or _is_new(taken, held)):
-                if polls > 1 and not force:
-                    self._patience = min(waited, 1.5 * self._patience + 0.005, link.timeout / 3)
-                return taken
-            if force and not finished:
-                dialect.force()
-            link.pause(min(0.02, 0.0005 * polls))
-        if finished:
-            raise NoReply(
-                "the scope has stopped with no new record; leave its Run/Stop key alone, switch off its "
-                "recording mode, and see that the input shows some noise at this range"
-            )
-        raise NoReply(
-            f"the scope saw no trigger within {allowed:g} s; check that the pulser is on, its "
-            "sync cable, and the options trigger and trigger_level"
-        )
+        with self._capture_time.polls(forced=force) as polls:
+            while True:
+                polls.progress(min(frames - 1, int((link.now - began) / _SLOWEST)))
+                try:
+                    next(polls)
+                except NoReply:
+                    if finished:
+                        raise NoReply(_NOTHING_NEW) from None
+                    raise
+                finished = dialect.has_finished()
+                taken = self._read(sources) if finished else None
+                if taken is not None and (held is None or _is_new(taken, held)):
+                    return taken
+                if force and not finished:
+                    dialect.force()
 
 
 def _is_flat(frames: Frames) -> bool:
@@ -121,7 +120,7 @@ def spans_of(frames: Frames, source: Input) -> NDArray[np.int16]:
     origins = frames.origins or [found.origin] * len(frames.codes)
     lates = [(origin - planned.origin) / planned.interval for origin in origins]
     in_place = all(math.isfinite(late) and abs(late) <= 2 for late in lates)
-    if not (alike and in_place and 0 <= span.start and span.stop <= frames.codes.shape[1]):
+    if not (alike and in_place and span.start >= 0 and span.stop <= frames.codes.shape[1]):
         raise changed()
     clip = source.record.clip
     rows = zip(frames.codes, lates, strict=True)

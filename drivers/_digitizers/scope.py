@@ -13,13 +13,13 @@ from numpy.typing import NDArray
 
 from .._errors import InstrumentError, ProtocolError, SettingError
 from .._io.link import NoReply
-from .._io.scpi import Scpi, number
+from .._io.scpi import Scpi
 from .._io.transport import AUTOMATIC, Port
 from .._io.wired import Wired, WiredOptions, agreed, require_count, require_range
 from .._roles.digitizer import AscanTimes, DeferredRead, DigitizerSettings, Record, SeveralInputs
 from .._roles.instrument import quantity
 from .record_window import MARGIN, Window, check_settings, spanning
-from .scope_input import Input, Mean, Preamble, changed
+from .scope_input import Input, Mean, Preamble
 from .trigger_wait import CaptureTime, Polls
 
 Shots = NDArray[np.int16]  # signed codes, shape (shots, the window's span), on the planned time base
@@ -28,13 +28,11 @@ Shots = NDArray[np.int16]  # signed codes, shape (shots, the window's span), on 
 class Scope(Wired, SeveralInputs, DeferredRead):
     """Takes single shots. Averaging and decimation are done on the host, which thus sees any clipping.
 
-    A family says how to set and read one input, and this class does so for each that is recorded. One that
-    can hold several shots, or read in fewer messages, also overrides `_hold` and `_read_held`.
+    A family extends `JoiningScope` if it takes several commands in a message and reports its errors, and
+    otherwise gives a `Dialect` to `DialectScope`.
     """
 
     _CLIP: ClassVar[tuple[int, int]]
-    _STOP: ClassVar[str]  # ends any acquisition
-    _SOURCE: ClassVar[str]  # chooses the input whose record is read, with {} for its number
     _IDENTITY: ClassVar[tuple[str, str]]  # a pattern for *IDN?, and the same in words
     _INPUTS: ClassVar[str]  # a pattern for *IDN? whose group is the number of inputs
 
@@ -61,10 +59,6 @@ class Scope(Wired, SeveralInputs, DeferredRead):
             require_range("trigger_level", self.trigger_level, -100, 100, "V")
 
     @abstractmethod
-    def _error_after(self, commands: str) -> str | None:
-        """Stop, send `commands`, and return the scope's complaint about them."""
-
-    @abstractmethod
     def _prepare(self) -> None:
         """Make the settings that do not depend on the window, and switch on the inputs in `_recorded`."""
 
@@ -79,22 +73,6 @@ class Scope(Wired, SeveralInputs, DeferredRead):
     @abstractmethod
     def _knobs(self) -> list[str]:
         """The headers of the settings that shift or scale a trace without showing in its preamble."""
-
-    @abstractmethod
-    def _capture(self, *, force: bool) -> None:
-        """Arm, and return when a record that was triggered after arming is complete."""
-
-    @abstractmethod
-    def _holds_capture(self) -> bool:
-        """Whether the scope shows no sign of having been started again since `_capture`."""
-
-    @abstractmethod
-    def _preamble(self, source: int) -> Preamble:
-        """The form of the last record of the input `source`."""
-
-    @abstractmethod
-    def _fetch(self, source: Input) -> NDArray[np.int16]:
-        """The signed codes of the last record of `source`, over its window's span."""
 
     @classmethod
     def _port(cls, options: Options) -> Port:
@@ -121,37 +99,20 @@ class Scope(Wired, SeveralInputs, DeferredRead):
         counted = re.search(self._INPUTS, self.identity, re.IGNORECASE)
         self.inputs = int(counted[1]) if counted else self.Options._CHANNELS
 
-    def _numbers(self, message: str) -> list[int]:
-        return [int(number(answer)) for answer in self._scpi.answers(message)]
-
     def _resynchronise(self) -> None:
         if self.identity:
-            self._scpi.resynchronise(self._STOP, self.identity)
+            self._get_in_step()
         else:
             self._link.clear()
             self._link.discard(quiet=min(0.1, self._link.timeout))
 
+    @abstractmethod
+    def _get_in_step(self) -> None:
+        """Stop any acquisition, and skip every reply to what was sent before."""
+
+    @abstractmethod
     def _apply(self, key: str, values: dict[str, str]) -> None:
         """Make settings, noting the old values. If the scope objects, blame the setting or option `key`."""
-        commands = ";".join(f"{header} {value}" for header, value in values.items())
-        new = [header for header in values if header not in self._found]
-
-        def note() -> None:
-            answers = agreed(lambda: self._scpi.query(";".join(f"{h}?" for h in new) + ";*OPC?").split(";"))
-            if len(answers) == len(new) + 1:  # otherwise a header is unknown, which setting it will show
-                self._found.update(zip(new, answers, strict=False))
-
-        if new:
-            self._attempt(note)
-        error = self._attempt(lambda: self._error_after(commands))
-        if error and (error := self._attempt(lambda: self._error_after(commands))):
-            raise SettingError(
-                key, f"the scope refused {commands!r} with {error}; see its data sheet for limits"
-            )
-
-    def _choosing(self, source: int) -> str:
-        """What goes before a query about the record of `source`. A lone input is chosen in `_prepare`."""
-        return f"{self._SOURCE.format(source)};" if len(self._recorded) > 1 else ""
 
     def configure(self, settings: DigitizerSettings) -> Record:
         source = int(self._options.channel)
@@ -203,17 +164,9 @@ class Scope(Wired, SeveralInputs, DeferredRead):
         blamed = range_keys[too_low[0]] if too_low else "duration"
         raise SettingError(blamed, "is more than the scope will record; lower it")
 
-    def _probe(self) -> list[Preamble]:
-        """A preamble describes the last record taken, so force a new one; the pulser may be off."""
-        self._unread = None
-        self._capture(force=True)
-        return [agreed(partial(self._preamble, source)) for source in self._recorded]
-
+    @abstractmethod
     def _look(self) -> tuple[list[Preamble], list[str]]:
         """How the scope now records: a fresh preamble of each input, and the answers about its knobs."""
-        preambles = self._attempt(self._probe)
-        message = ";".join(["*OPC?", *(f"{header}?" for header in self._knobs())])
-        return preambles, self._attempt(lambda: agreed(lambda: self._scpi.query(message))).split(";")[1:]
 
     def _planned(self) -> tuple[Input, ...]:
         if not self._plan:
@@ -222,14 +175,6 @@ class Scope(Wired, SeveralInputs, DeferredRead):
 
     def record(self) -> Record:
         return self.records()[0]
-
-    def records(self) -> tuple[Record, ...]:
-        plan = self._planned()
-        preambles, knobs = self._look()
-        for header, then, present in zip(self._knobs(), self._knobs_as_set, knobs, strict=False):
-            if present != then:
-                raise changed(f"{header} (then {then}, now {present})")
-        return tuple(each.record_for(preamble) for each, preamble in zip(plan, preambles, strict=True))
 
     def _polls(self) -> Polls:
         """Paces any wait for the scope. That for a capture takes its polls from `_capture_time` instead."""
@@ -269,15 +214,9 @@ class Scope(Wired, SeveralInputs, DeferredRead):
         lot = self._attempt(self._rehearse)
         return AscanTimes(capture=lots * lot.capture + (lots - 1) * lot.read, read=lot.read)
 
+    @abstractmethod
     def _rehearse(self) -> AscanTimes:
         """The times of one `_hold` and one `_read_held`, from a forced shot."""
-        link = self._link
-        began = link.tick()
-        self._capture(force=True)
-        held = link.now
-        for each in self._plan:
-            self._fetch(each)
-        return AscanTimes(capture=held - began, read=self._most_held() * (link.now - held))
 
     def _begin_means(self) -> tuple[list[Mean], int]:
         """An empty mean for each input, and the number of shots that it needs."""
@@ -298,16 +237,13 @@ class Scope(Wired, SeveralInputs, DeferredRead):
         """How many shots `_hold` can take at once, as now configured. It asks the scope nothing."""
         return 1
 
+    @abstractmethod
     def _hold(self, count: int) -> None:
         """Arm, and return when the scope holds `count` shots that were triggered after arming."""
-        self._capture(force=False)
 
+    @abstractmethod
     def _read_held(self, count: int, *, moved: bool) -> list[Shots]:
         """Those shots, for each input. If the probe has `moved` since, a newer record would be misplaced."""
-        shots = [self._fetch(each)[None] for each in self._plan]
-        if (moved or len(shots) > 1) and not self._holds_capture():
-            raise restarted()
-        return shots
 
 
 def _add(means: list[Mean], shots: list[Shots]) -> int:

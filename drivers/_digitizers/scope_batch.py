@@ -10,12 +10,13 @@ from numpy.typing import NDArray
 
 from .._errors import InstrumentError
 from .._roles.digitizer import AscanTimes, DigitizerSettings, Record
+from .joining_scope import JoiningScope
 from .scope import Scope, Shots
 
 _LOT_BYTES = 16_000_000  # in one answer
 
 
-class BatchingScope(Scope):
+class BatchingScope(JoiningScope):
     """Takes a point in three messages: one arms, one finds the shots complete, and one reads them."""
 
     @dataclass(frozen=True, kw_only=True)

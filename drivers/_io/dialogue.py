@@ -24,8 +24,8 @@ def amount(text: str) -> float:
 
 def confirms(answer: str, value: str) -> bool:
     """Whether `answer` says `value`: a number to within 5%, or a word in its short or long form."""
-    answer = _SWITCHES.get(answer.upper(), answer)
-    value = _SWITCHES.get(value, value)
+    if answer in _SWITCHES.values() and value in _SWITCHES:
+        return answer == _SWITCHES[value]
     if _NUMBER.fullmatch(answer) and _NUMBER.fullmatch(value):
         return math.isclose(amount(answer), amount(value), rel_tol=0.05, abs_tol=1e-8)
     return answer.upper().startswith(value.upper())

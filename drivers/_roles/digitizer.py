@@ -60,10 +60,13 @@ class SegmentLimits:
     Attributes:
         count: The most firings that it holds at once.
         rate: The most that it catches per second.
+        counts: Whether `captured` follows each firing, as timed sweeps need. If not, it gives 0 until all
+            have been caught.
     """
 
     count: int
     rate: float
+    counts: bool = True
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -79,7 +79,9 @@ def test_sixteen_averages_are_one_sequence(bench, unit):
     assert min(counts) <= 3
 
 
-@pytest.mark.parametrize(("unit", "wiring"), [("HDO6104A", {"memory": 13_000}), ("SDS1204X HD", {"transfer": 25_000})])
+@pytest.mark.parametrize(
+    ("unit", "wiring"), [("HDO6104A", {"memory": 13_000}), ("SDS1204X HD", {"transfer": 25_000})]
+)
 def test_averages_that_do_not_fit_in_one_sequence_or_one_transfer(bench, unit, wiring):
     tank, _, scope = connected(bench, unit, wiring=wiring)
     record = scope.configure(replace(SHORT, averages=12))

@@ -76,7 +76,9 @@ class LeCroy(LeCroyWords):
         state, count, size = [*given, *self._values[":SEQ"].split(",")[len(given) :]][:3]
         points = _size(size)
         most = max(2, int(self._memory // points))
-        return f"{choice('OFF', 'ON').parse(state)},{min(ranged(2, 2, 65535).parse(count), most)},{points:.1E}"
+        return (
+            f"{choice('OFF', 'ON').parse(state)},{min(ranged(2, 2, 65535).parse(count), most)},{points:.1E}"
+        )
 
     def _sequence(self) -> int:
         state, count, _ = self._values[":SEQ"].split(",")
@@ -119,7 +121,9 @@ class LeCroy(LeCroyWords):
         codes = np.zeros((planned or 1, len(part)), np.int16)  # segments that were not taken stay empty
         times = np.zeros((planned, 2))
         for frame, shot in enumerate(record.shots if wanted != "DESC" else ()):
-            codes[frame] = record.codes(int(path[1]), frame, step, offset, 12)[part.start : part.stop : part.step]
+            codes[frame] = record.codes(int(path[1]), frame, step, offset, 12)[
+                part.start : part.stop : part.step
+            ]
             times[frame : frame + 1] = shot.time - record.shots[0].time, record.origins[frame]
         samples = (codes if words else codes >> 8).astype(f"{order}i{1 + words}").tobytes()
         top = 4 * _PER_DIVISION / (1 if words else 256)

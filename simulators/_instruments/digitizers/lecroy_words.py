@@ -98,7 +98,9 @@ class LeCroyWords(SingleShotScope):
         words = text.upper().split(",")
         if len(words) % 2 or not set(words[::2]) <= self._transfer.keys():
             raise ScpiError(-224, "Illegal parameter value")
-        self._transfer |= {key: ranged(0, 0, 1e9).parse(n) for key, n in zip(words[::2], words[1::2], strict=True)}
+        self._transfer |= {
+            key: ranged(0, 0, 1e9).parse(n) for key, n in zip(words[::2], words[1::2], strict=True)
+        }
 
     def _part(self, points: int) -> range:
         """The samples of a record that are sent."""

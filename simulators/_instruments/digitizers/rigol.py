@@ -112,7 +112,13 @@ class Rigol(SingleShotScope):
             raise ScpiError(-222, "Data out of range")
         if known == f"{_DEPTH}?" and answer != "AUTO":
             return str(answer // self._sharing()) if self._name == "DS1054Z" else f"{answer:.3E}"
-        return f"{answer:.6E}" if isinstance(answer, float) else str(answer) if isinstance(answer, int) else answer
+        return (
+            f"{answer:.6E}"
+            if isinstance(answer, float)
+            else str(answer)
+            if isinstance(answer, int)
+            else answer
+        )
 
     def _is_on_screen(self, level: float) -> bool:
         return bool(abs(level) <= 5 * self._values[f":CHANnel{self._trigger()[0]}:SCALe"])

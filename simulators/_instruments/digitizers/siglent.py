@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._physics.bounds import require
 from ..._serving.scpi import ScpiError, Setting, choice, ranged
+from ..._serving.simulator import Simulator
 from ..._tank.state import Tank
 from .inputs import Cables
 from .siglent_legacy import LegacySiglent
@@ -69,39 +70,20 @@ for _number in CHANNELS:
     _SETTINGS[f":CHANnel{_number}:INVert"] = choice("OFF", "ON")
 
 
-class Siglent(SingleShotScope):
-    """Just after arming it still says Stop, and sends the record before. It ignores what it cannot do.
-
-    Args:
-        unit: "SDS1204X HD"; "SDS2104X Plus", which misstates a block of words; or "SDS1104X-E".
-        channel: The input that the receiver is plugged into.
-        inputs: In its place, the tank's signal on each of several inputs, by number.
-        trigger: The input that the pulser's sync is plugged into: "external" or such as "channel2".
-        transfer: The most points that it sends at once, unless it is an SDS1104X-E.
-        arming: Seconds from arming until a trigger is accepted.
-    """
-
-    def __new__(cls, tank: Tank, **options: Any) -> Any:
-        """The earlier model is another instrument, under the same make's name."""
-        if options.get("unit") != _LEGACY:
-            return super().__new__(cls)
-        given = {"channel": 1, "inputs": None, "trigger": "channel2", "arming": 0.002} | options
-        return LegacySiglent(tank, given["channel"], given["inputs"], given["trigger"], given["arming"])
-
+class _Current(SingleShotScope):
     def __init__(
         self,
         tank: Tank,
-        *,
-        unit: str = _HD,
-        channel: int = 1,
-        inputs: Cables | None = None,
-        trigger: str = "channel2",
-        transfer: int = 5_000_000,
-        arming: float = 0.002,
+        channel: int,
+        inputs: Cables | None,
+        trigger: str,
+        arming: float,
+        unit: str,
+        transfer: int,
     ) -> None:
         super().__init__(tank, channel, inputs, trigger, arming)
         require("transfer", transfer, "points", least=1000)
-        self._is_plus = chosen_unit(unit, (_HD, _PLUS, _LEGACY)) == _PLUS
+        self._is_plus = unit == _PLUS
         self._most = int(transfer)
         self._settings = _SETTINGS | {_DEPTH: Setting("10M", self._parse_depth)}
         firmware = "1.3.9R6" if self._is_plus else "1.1.3.8"
@@ -132,7 +114,13 @@ class Siglent(SingleShotScope):
         for word in _SPELT.get(known.removesuffix("?"), ()):
             if answer and word.startswith(answer):
                 return word
-        return f"{answer:.2E}" if isinstance(answer, float) else str(answer) if isinstance(answer, int) else answer
+        return (
+            f"{answer:.2E}"
+            if isinstance(answer, float)
+            else str(answer)
+            if isinstance(answer, int)
+            else answer
+        )
 
     def _obey_mode(self) -> None:
         mode = self._values[_MODE]
@@ -177,7 +165,9 @@ class Siglent(SingleShotScope):
     def _vertical(self) -> tuple[int, float, float, float]:
         """The chosen input, and its scale, offset and probe factor."""
         number = int(self._values[":WAVeform:SOURce"][1])
-        scale, offset, probe = (self._record.values[f":CHANnel{number}:{key}"] for key in ("SCALe", "OFFSet", "PROBe"))
+        scale, offset, probe = (
+            self._record.values[f":CHANnel{number}:{key}"] for key in ("SCALe", "OFFSet", "PROBe")
+        )
         return number, scale, offset, probe
 
     def _preamble(self) -> bytes:
@@ -221,3 +211,32 @@ class Siglent(SingleShotScope):
         if self._values[":WAVeform:WIDTh"] == "BYTE":
             return block((codes >> 8).astype("i1").tobytes()) + b"\n"
         return block(codes.astype("<i2").tobytes(), codes.size if self._is_plus else None) + b"\n"
+
+
+class Siglent(Simulator):
+    """Just after arming it still says Stop, and sends the record before. It ignores what it cannot do.
+
+    Args:
+        unit: "SDS1204X HD"; "SDS2104X Plus", which misstates a block of words; or "SDS1104X-E".
+        channel: The input that the receiver is plugged into.
+        inputs: In its place, the tank's signal on each of several inputs, by number.
+        trigger: The input that the pulser's sync is plugged into: "external" or such as "channel2".
+        transfer: The most points that it sends at once, unless it is an SDS1104X-E.
+        arming: Seconds from arming until a trigger is accepted.
+    """
+
+    def __new__(
+        cls,
+        tank: Tank,
+        *,
+        unit: str = _HD,
+        channel: int = 1,
+        inputs: Cables | None = None,
+        trigger: str = "channel2",
+        transfer: int = 5_000_000,
+        arming: float = 0.002,
+    ) -> Any:
+        """The earlier model speaks another language, so this only chooses the simulator."""
+        if chosen_unit(unit, (_HD, _PLUS, _LEGACY)) == _LEGACY:
+            return LegacySiglent(tank, channel, inputs, trigger, arming)
+        return _Current(tank, channel, inputs, trigger, arming, unit, transfer)

@@ -52,4 +52,6 @@ class LegacySiglent(LeCroyWords):
         step = sign * taken[f":{path}:VDIV"] / 6400
         codes = self._record.codes(int(path[1]), 0, step, sign * taken[f":{path}:OFST"], 8)
         part = self._part(codes.size)
-        return b"DAT2," + block((codes[part.start : part.stop : part.step] >> 8).astype("i1").tobytes()) + b"\n"
+        return (
+            b"DAT2," + block((codes[part.start : part.stop : part.step] >> 8).astype("i1").tobytes()) + b"\n"
+        )

@@ -67,7 +67,9 @@ class Record:
         """Signed 16-bit codes of `step` volts, shape (points,), of which the top `bits` are used."""
         if (number, frame) not in self._codes:
             _, interval, points = self.base
-            volts = self._inputs.volts(self.shots[frame].firing, self.origins[frame], interval, points, 1, number)
+            volts = self._inputs.volts(
+                self.shots[frame].firing, self.origins[frame], interval, points, 1, number
+            )
             coarse = 1 << (16 - bits)
             levels = (volts + offset) / (step * coarse)
             if number in self._inputs.signals:
