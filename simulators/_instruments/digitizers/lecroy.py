@@ -62,7 +62,7 @@ class LeCroy(LeCroyWords):
         self._memory = memory
         self._events = 0
         self._announced = True  # whether the ready bit has been set since it was armed
-        self._settings = _SETTINGS | {":SEQ": Setting("OFF,10,2.5E+3", self._parse_sequence)}
+        self._settings = _SETTINGS | {":SEQ": Setting("OFF,10,2.5E+03", self._parse_sequence)}
         self._add_shared_commands()
         self._commands |= {
             "*IDN?": lambda _: "LECROY,HDO6104A,SIMULATED,9.2.0",

@@ -1,4 +1,4 @@
-"""What the Rigol, Siglent and LeCroy oscilloscopes share: arming, sequences, and the record that they hold."""
+"""What the Rigol, Siglent and LeCroy oscilloscopes share: arming, sequences, and the record held."""
 
 import math
 from abc import abstractmethod
@@ -80,7 +80,7 @@ class Record:
 
 
 class SingleShotScope(ScpiSimulator):
-    """Four inputs. For `arming` seconds after it is armed it takes no trigger, and holds the record before."""
+    """Four inputs. For `arming` seconds it takes no trigger, and holds the record before."""
 
     _FAULTS = ("lost_trigger",)
     _JOINS: ClassVar[bool] = False  # whether commands may be joined by ";", as only LeCroy's manual says
