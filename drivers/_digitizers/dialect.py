@@ -108,6 +108,9 @@ class Dialect(ABC):
     def arm(self) -> None:
         """Start one acquisition."""
 
+    def stop(self) -> None:
+        self._talk.send(self.STOP)
+
     def force(self) -> None:  # noqa: B027
         """Trigger, if it is ready."""
 

@@ -66,7 +66,7 @@ class DialectScope(Scope):
     def _get_in_step(self) -> None:
         self._link.clear()
         self._fresh.forget()
-        self._talk.send(self._dialect.STOP)
+        self._dialect.stop()
         self._talk.skip_old_replies(self.identity)
 
     def _restore(self) -> None:

@@ -12,7 +12,7 @@ from .dialect import Dialect, Frames
 from .record_window import shifted
 from .scope import restarted
 from .scope_input import Input, changed
-from .trigger_wait import CaptureTime
+from .trigger_wait import CaptureTime, Polls
 
 _SLOWEST = 0.02  # seconds allowed between the triggers of a sequence
 _NOTHING_NEW = (
@@ -44,10 +44,17 @@ class FreshRecords:
         if self._dialect.LATCHES:
             self._next([], None, frames, force)
             return
-        held = held or self._next(sources, None, frames, force)  # which may be old
-        taken = self._next(sources, held, frames, force)
+        taken = self._next(sources, held or self._look_at_old(sources), frames, force)
         self._require_one_acquisition(sources, taken)
         self._held = taken
+
+    def _look_at_old(self, sources: Sequence[int]) -> list[Frames] | None:
+        """Stop, and read what it holds. Arming it for this could leave an acquisition to finish unseen."""
+        self._dialect.stop()
+        for _ in Polls(self._link):
+            if self._dialect.has_finished():
+                break
+        return self._read(sources) or self._read(sources)  # the first time may be too soon
 
     def collect(self, sources: Sequence[int]) -> list[Frames]:
         """The frames of each input that `hold` has just taken. It may have had to read them itself."""

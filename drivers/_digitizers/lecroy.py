@@ -75,7 +75,7 @@ class _LeCroy(LeCroyWords, Sequencing):
         return bool(self._seen & _NEW_RECORD) and mode == "STOP"
 
     def start_sequence(self, source: int) -> None:
-        self._talk.send(self.STOP)
+        self.stop()
         self._before = self._last_trigger(source)
         self.arm()
 

@@ -89,7 +89,7 @@ class SequenceScope(DialectScope, Segmented):
         """The next single record chooses its own number of frames."""
 
         def stop() -> None:
-            self._talk.send(self._dialect.STOP)
+            self._dialect.stop()
             self._talk.ask("*OPC?")
 
         if self._armed:

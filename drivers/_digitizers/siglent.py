@@ -87,7 +87,7 @@ class _Siglent(Sequencing):
         if frames > 1:
             talk.send(f":ACQ:SEQ:COUN {frames}")
         has_room = frames == 1 or amount(talk.setting(":ACQ:SEQ:COUN")) == frames
-        talk.send(self.STOP)
+        self.stop()
         talk.require(":WAV:STAR", span.start if frames == 1 else 0)
         talk.send(f":WAV:POIN {span.stop - span.start if frames == 1 else 0}")
         return has_room
@@ -102,7 +102,7 @@ class _Siglent(Sequencing):
         return is_stopped(self._talk.ask(":TRIG:STAT?"))
 
     def start_sequence(self, source: int) -> None:
-        self._talk.send(self.STOP)
+        self.stop()
         self._before = self._first_stamp(source)
         self._watched = source
         self.arm()
@@ -115,7 +115,7 @@ class _Siglent(Sequencing):
         return state in ("Ready", "Trig'd")
 
     def end_sequence(self, source: int) -> bool:
-        self._talk.send(self.STOP)
+        self.stop()
         self._talk.ask("*OPC?")
         return self._first_stamp(source) not in (self._before, b"")
 
@@ -133,7 +133,8 @@ class _Siglent(Sequencing):
 
     def describe(self, source: int) -> Preamble:
         """The settings place the record, as copies of the vendor's example disagree on the descriptor."""
-        found = _parsed(self._preamble(source))
+        if (found := _parsed(self._preamble(source))) is None:
+            raise ProtocolError("the scope has no record to describe")
         queries = (":TIM:DEL?", ":TIM:SCAL?", ":ACQ:POIN?")
         delay, step, points = (amount(self._talk.ask(query)) for query in queries)
         width = step * self.divisions
@@ -162,9 +163,10 @@ class _Siglent(Sequencing):
     def read(self, source: int) -> Frames | None:
         if self._frames > 1:
             return self._read_sequence(source)
-        preamble = self._form(_parsed(self._preamble(source)))
+        if (found := _parsed(self._preamble(source))) is None:
+            return None
         codes = self._words(self._span.stop - self._span.start)
-        return None if codes is None else Frames(preamble, self._span.start, codes[None])
+        return None if codes is None else Frames(self._form(found), self._span.start, codes[None])
 
     def _read_sequence(self, source: int) -> Frames | None:
         """As many frames come at a time as the scope can send."""
@@ -175,7 +177,9 @@ class _Siglent(Sequencing):
             self._talk.send(f":WAV:SEQ 0,{len(rows) + 1}")
             data = self._preamble(source)
             found = _parsed(data)
-            if found.segments < 1 or (codes := self._words(found.segments * found.points)) is None:
+            if found is None or found.segments < 1:
+                return None
+            if (codes := self._words(found.segments * found.points)) is None:
                 return None
             rows.extend(codes.reshape(found.segments, -1))
             forms.add(self._form(found))
@@ -186,11 +190,14 @@ class _Siglent(Sequencing):
         return Frames(forms.pop(), 0, np.array(rows), None, _times(stamps, len(rows)))
 
 
-def _parsed(data: bytes) -> WaveDescriptor:
+def _parsed(data: bytes) -> WaveDescriptor | None:
+    """None if there is no record."""
     try:
         found = parse_descriptor(data)
     except ValueError as error:
         raise ProtocolError(str(error)) from error
+    if found.points < 1:
+        return None
     low_byte_first = data[34:36] == b"\0\0"  # the opposite of LeCroy's flag
     positive = all(value > 0 for value in (found.interval, found.gain, found.probe, found.grid_top))
     if not (found.width == 2 and low_byte_first and positive):

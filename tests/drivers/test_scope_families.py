@@ -97,6 +97,20 @@ def test_the_record_before_is_not_taken_for_new_while_the_scope_is_slow_to_arm(b
         assert height(scope.acquire(), record) == pytest.approx(z, abs=1e-3)
 
 
+@pytest.mark.parametrize("unit", ["DHO924", "SDS1204X HD", "SDS1104X-E"])
+def test_a_slow_reply_leaves_no_acquisition_under_way_for_the_next_point(bench, unit):
+    """Whichever reply of the first point is held up until a trigger has come and gone."""
+    tank, simulator, scope = connected(bench, unit, time_scale=1, wiring={"arming": 0.02})
+    record = scope.configure(WINDOW)
+    for after in range(4):
+        scope._fresh.forget()
+        simulator.inject(Fault("late", after=after, seconds=0.03))
+        scope.acquire()
+        assert simulator._state == "stopped"
+    tank.place({"z": 0.01})
+    assert height(scope.acquire(), record) == pytest.approx(0.01, abs=1e-3)
+
+
 @pytest.mark.parametrize("unit", UNITS)
 def test_stopping_it_before_its_trigger_never_gives_the_record_before(bench, unit):
     tank, simulator, scope = connected(bench, unit, timeout=0.3)
