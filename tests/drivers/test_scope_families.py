@@ -69,7 +69,7 @@ def test_a_point_takes_three_round_trips_and_little_but_its_window_is_sent(bench
 def test_sixteen_averages_are_one_sequence(bench, unit):
     tank, simulator, scope = connected(bench, unit)
     record = scope.configure(replace(SHORT, averages=16))
-    for _ in range(6):  # it learns how long a sequence takes
+    for _ in range(2):  # it learns how long a sequence takes
         scope.acquire()
     counts = []
     for _ in range(3):

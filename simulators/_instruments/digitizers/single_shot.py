@@ -145,7 +145,7 @@ class SingleShotScope(ScpiSimulator):
             count = frames if self._is_wired() else 0
             self._capture = Capture(self._tank, count, self._ready_at, dead_time=interval * points, lose=lose)
         else:
-            self._deaf = not self._is_wired() or bool(lose())
+            self._deaf = bool(lose())
 
     def _stop(self) -> None:
         capture, self._capture = self._capture, None
@@ -193,7 +193,10 @@ class SingleShotScope(ScpiSimulator):
             if len(capture.shots()) >= self._sequence() and self._capture:
                 self._stop()
             return math.inf
-        pulse = math.inf if self._deaf else self._tank._next_pulse(self._ready_at)
+        if self._deaf or not self._is_wired():
+            self._ready_at = self._clock.now()  # the triggers so far are gone
+            return math.inf
+        pulse = self._tank._next_pulse(self._ready_at)
         if self._clock.now() + 1e-9 < pulse:
             return pulse
         self._store([Shot(pulse, self._tank._firing(pulse))])
