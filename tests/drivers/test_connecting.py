@@ -84,12 +84,14 @@ def test_a_visa_resource_that_carries_whole_messages(bench, monkeypatch, model):
     client = bench.enter_context(Client(bench.tank().serve(model)))
 
     def read_raw():
-        head = client.file.read(1)
-        if head != b"#":
-            return head + client.file.readline()
-        head += client.file.read(1)
-        head += client.file.read(int(head[1:]))
-        return head + client.file.read(int(head[2:]) + 1)
+        head = b""
+        while not head.endswith((b"#", b"\n")):
+            head += client.file.read(1)
+        if head.endswith(b"\n"):
+            return head
+        digits = client.file.read(1)
+        size = client.file.read(int(digits))
+        return head + digits + size + client.file.read(int(size) + 1)
 
     resource = SimpleNamespace(write_raw=client.send, read_raw=read_raw, close=client.close)
     manager = SimpleNamespace(open_resource=lambda *arguments, **options: resource)

@@ -17,7 +17,7 @@ from echotank.drivers import (
 )
 from echotank.simulators import Acoustics, Fault, Specimen, Transducer
 from support.bench import WINDOW, height
-from support.signals import DIGITIZERS, SCOPES, firing, set_gain, window
+from support.signals import DIGITIZERS, SCOPES, SEGMENTED, firing, set_gain, window
 from support.wire import interrupt, until, when
 
 ODD = replace(WINDOW, delay=39.123e-6, duration=7.7e-6, rate=33e6, range=0.517)
@@ -33,6 +33,9 @@ FAST = replace(WINDOW, rate=200e6, averages=3)
         ("infiniivision", FAST, {"channel": 3, "trigger": "channel2"}),
         ("tektronix", ODD, {"trigger": "external"}),
         ("tektronix", replace(FAST, delay=35e-6, duration=9e-6), {"channel": 3, "trigger": "channel4"}),
+        ("rigol", FAST, {"channel": 3, "trigger": "channel1"}),
+        ("siglent", FAST, {"channel": 2, "trigger": "external"}),
+        ("lecroy", replace(ODD, averages=3), {"channel": 3, "trigger": "channel4"}),
         ("micropulse", replace(ODD, averages=3), {"unit": "ltpa", "channel": 2}),
         ("micropulse", DigitizerSettings(rate=100e6), {}),
     ],
@@ -102,6 +105,9 @@ def test_the_echo_follows_the_pulser(bench, model):
         *(("infiniivision", k) for k in (":CHAN1:RANG 8", ":TIM:POS 41E-6", ":TIM:RANG 2E-4", "*RST")),
         *(("tektronix", k) for k in (":CH1:SCA 1", ":CH1:POS 1", ":HOR:DEL:TIM 41E-6", ":HOR:RECO 9E4")),
         *(("tektronix", k) for k in (":ACQ:MOD AVE", ":TRIG:A:MOD AUTO", ":DAT:ENC RIB", "*RST")),
+        *(("rigol", k) for k in (":CHAN1:SCAL 1", ":TIM:OFFS 41E-6", ":TIM:SCAL 1E-3", "*RST")),
+        *(("siglent", k) for k in (":CHAN1:OFFS 1", ":TIM:DEL 41E-6", ":TIM:SCAL 1E-3", "*RST")),
+        *(("lecroy", k) for k in ("C1:VDIV 1", "TRDL -41E-6", "TDIV 1E-3", "*RST")),
     ],
 )
 def test_a_change_at_the_panel_is_never_passed_over(bench, model, knob):
@@ -138,6 +144,9 @@ def test_what_a_digitizer_cannot_do_is_named(bench, model):
 
 
 FOUND = {
+    "rigol": {":TIM:SCAL": 5e-3, ":CHAN1:SCAL": 2, ":ACQ:TYPE": "AVER", ":TRIG:SWE": "NORM"},
+    "siglent": {":TIM:SCAL": 5e-6, ":CHAN1:SCAL": 2, ":ACQ:TYPE": "PEAK", ":TRIG:MODE": "NORM"},
+    "lecroy": {":TDIV": 5e-3, ":C1:VDIV": 2, ":CORD": "HI", ":CHDR": "LONG"},
     "infiniivision": {":TIM:RANG": 5e-3, ":CHAN1:RANG": 16, ":WAV:BYT": "MSBF", ":TRIG:SWE": "AUTO"},
     "tektronix": {":CH1:SCA": 2, ":ACQ:MOD": "AVE", ":HOR:MOD": "AUTO", ":HEAD": 1, ":ACQ:STOPA": "RUNST"},
 }
@@ -156,7 +165,7 @@ def test_a_wait_for_a_trigger_can_be_interrupted_and_the_scope_is_restored(bench
         cancel = scope.cancel.set if how is Cancelled else lambda: None
         with when(lambda: simulator.struck, cancel), pytest.raises(how):
             scope.acquire()
-    assert {header: simulator.setting(header) for header in FOUND[model]} == FOUND[model]
+    until(lambda: {header: simulator.setting(header) for header in FOUND[model]} == FOUND[model])
 
 
 def capturing(bench, model):
@@ -171,10 +180,11 @@ def capturing(bench, model):
     )
 
 
-@pytest.mark.parametrize("model", DIGITIZERS)
+@pytest.mark.parametrize("model", SEGMENTED)
 def test_segments_are_fresh_single_firings_and_single_records_work_after_them(bench, model):
     tank, _, digitizer, record = capturing(bench, model)
-    for gain, count in ((20, 5), (14, digitizer.segment_limits().count)):
+    limits = digitizer.segment_limits()
+    for gain, count in ((20, 5), (14, limits.count if limits.counts else 7)):
         set_gain(tank, digitizer, gain)
         digitizer.arm(count)
         until(lambda: digitizer.captured() >= 5)
@@ -186,7 +196,7 @@ def test_segments_are_fresh_single_firings_and_single_records_work_after_them(be
         assert np.abs(caught.samples - single.astype(float)).max() < 0.12 * np.abs(single).max()
 
 
-@pytest.mark.parametrize("model", DIGITIZERS)
+@pytest.mark.parametrize("model", SEGMENTED)
 @pytest.mark.parametrize("kind", ["drop", "late", "split", "garble", "reset"])
 def test_a_fault_during_a_capture_gives_whole_segments_or_an_error(bench, model, kind):
     _, simulator, digitizer, record = capturing(bench, model)

@@ -1,14 +1,21 @@
 """The Rigol, Siglent and LeCroy drivers against bytes spelt out from the protocols' descriptions."""
 
-import os
 import struct
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 from echotank.drivers import ProtocolError, connect
 from support.wire import Script
+
+
+class Hasty(Script):
+    def read(self, size):
+        """Long blocks come whole."""
+        if (size or 0) < 1000:
+            return super().read(size)
+        data, self.waiting = self.waiting, b""
+        return data
 
 
 def ask(query, answer):
@@ -21,7 +28,7 @@ def sent(*commands):
 
 def dialect(model, identity, *exchanges):
     """The driver's dialect, on a wire that expects exactly these exchanges."""
-    script = Script(*2 * [ask("*IDN?", identity)], *exchanges)
+    script = Hasty(*2 * [ask("*IDN?", identity)], *exchanges)
     scope = connect(model, script)
     scope._talk.gap = 0.0
     return scope._dialect
@@ -67,7 +74,11 @@ def test_an_earlier_siglent_has_14_divisions_25_codes_to_each_and_units_in_its_r
     family = dialect(
         "siglent",
         "Siglent Technologies,SDS1202X-E,SDS1E1,1.3.26",
-        *map(ask, ("TDIV?", "SARA?", "C1:VDIV?", "C1:OFST?"), ("5.00us", "1.00GSa/s", "5.00E-01V", "-5.00E-01V")),
+        *map(
+            ask,
+            ("TDIV?", "SARA?", "C1:VDIV?", "C1:OFST?"),
+            ("5.00us", "1.00GSa/s", "5.00E-01V", "-5.00E-01V"),
+        ),
         *sent("STOP", "WFSU SP,1,NP,2,FP,7"),
         ask("WFSU?", "SP,1,NP,2,FP,7"),
         ask("C1:WF? DAT2", b"DAT2,#9000000002\x19\xe7\n\n"),
@@ -116,12 +127,9 @@ def test_a_lecroy_sequence_has_two_times_for_each_segment_before_its_samples():
     assert frames.origins == [3.0e-5, 3.00004e-5] and frames.times.tolist() == [0.0, 1e-3]
 
 
-def test_a_real_record_of_an_input_that_averages_by_itself_is_refused():
+def test_a_real_record_of_an_input_that_averages_by_itself_is_refused(measured):
     """Such an average runs on from point to point. With a count of one sweep, the same record is read."""
-    path = Path(os.environ.get("ECHOTANK_DATA", "absent")) / "lecroy.trc"
-    if not path.exists():
-        pytest.skip("needs the measured data")
-    record = bytearray(b"WAVEDESC" + path.read_bytes().partition(b"WAVEDESC")[2])
+    record = bytearray(b"WAVEDESC" + measured("lecroy.trc").read_bytes().partition(b"WAVEDESC")[2])
     with pytest.raises(ProtocolError, match="own averaging"):
         lecroy_read(bytes(record))
     struct.pack_into("<i", record, 148, 1)

@@ -58,6 +58,8 @@ def test_each_input_has_its_own_window_and_range_in_shots_and_segments(bench, mo
         assert 1 <= record.clip[1] * record.scale / settings.range < 1.4
     for codes, record in zip(scope.acquire_inputs(), records, strict=True):
         assert_true(tank, codes, record)
+    if model == "rigol":  # which has no segments
+        return
     scope.arm(3)
     until(lambda: scope.captured() == 3)
     caught = scope.read_segments()
@@ -80,7 +82,12 @@ def test_one_input_clips_alone_and_one_with_no_cable_is_silent(bench, model):
 
 @pytest.mark.parametrize(
     ("model", "choice", "start"),
-    [("infiniivision", ":WAV:SOUR", (":SING", "")), ("tektronix", ":DAT:SOU", (":ACQ:STATE", "1"))],
+    [
+        ("infiniivision", ":WAV:SOUR", (":SING", "")),
+        ("tektronix", ":DAT:SOU", (":ACQ:STATE", "1")),
+        ("rigol", ":WAV:SOUR", (":SING", "")),
+        ("siglent", ":WAV:SOUR", (":TRIG:MODE", "SING")),
+    ],
 )
 def test_inputs_are_never_of_two_firings(bench, monkeypatch, model, choice, start):
     """Somebody presses Single between the two transfers, after the gain has changed."""

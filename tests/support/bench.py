@@ -11,6 +11,7 @@ from support.axes import OPTIONS
 
 WINDOW = DigitizerSettings(delay=10e-6, duration=60e-6, rate=25e6, range=2.0)
 QUICK = OPTIONS | {"dpr300": {"settle": 0.0}, "micropulse": {"reset_time": 0.0}}
+QUICK["siglent"] = {"command_gap": 0.0}
 QUICK["micropulse-array"] = QUICK["micropulse"]
 
 

@@ -6,8 +6,9 @@ from echotank.drivers import Pulser, PulserSettings
 from echotank.simulators import Excitation
 from support.bench import WINDOW
 
-SCOPES = ["infiniivision", "tektronix"]
+SCOPES = ["infiniivision", "tektronix", "rigol", "siglent", "lecroy"]
 DIGITIZERS = [*SCOPES, "micropulse"]
+SEGMENTED = [model for model in DIGITIZERS if model != "rigol"]
 PULSERS = ["dpr300", "micropulse"]  # those on a wire
 
 
