@@ -75,6 +75,7 @@ class SequenceScope(DialectScope, Segmented):
             return [spans_of(*pair) for pair in zip(taken, plan, strict=True)], taken[0].times
 
         if not self._attempt(partial(dialect.end_sequence, plan[0].number)):
+            self.records()  # a restart leaves no frames either
             first, *others = (np.empty((0, each.record.samples), np.int16) for each in plan)
             return Segments(samples=first, times=np.empty(0), others=tuple(others))
         spans, times = self._attempt(read)
