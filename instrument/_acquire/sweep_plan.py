@@ -183,6 +183,9 @@ def plan_sweeps(rig: Rig, raster: ScanPath) -> SweepPlan | None:
         f"{averages} firings in each step would be under two motor steps apart": steps < 2,
     }
     obstacle = next((reason for reason, applies in obstacles.items() if applies), None)
+    if not limits.counts and (obstacle or scan.trigger == "time"):
+        need = f"the {rig.section.digitizer.model} does not count its firings, so it needs position triggers"
+        raise _unable(rig, f"{need}, but {obstacle}" if obstacle else f'{need}, not trigger = "time"')
     if scan.trigger == "position" and obstacle:
         raise setup_error(setup, "scan.trigger", f'{obstacle}; use trigger = "time"')
     if scan.trigger == "time" or obstacle:

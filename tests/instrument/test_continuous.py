@@ -35,6 +35,8 @@ def during_a_sweep(monkeypatch):
     [
         ("galil", "infiniivision", "dpr300", False),
         ("galil", "tektronix", "dpr300", False),
+        ("galil", "lecroy", "dpr300", False),
+        ("vxm", "siglent", "dpr300", False),
         ("vxm", "infiniivision", "dpr300", False),
         ("galil+grbl", "tektronix", "dpr300", False),
         ("grbl", "infiniivision", "dpr300", True),
@@ -49,6 +51,18 @@ def test_each_trace_is_stored_where_it_was_taken(tmp_path, controller, digitizer
     assert_placed(tmp_path)
     assert bool(logged(tmp_path, "timing")) == timed
     assert timed or not logged(tmp_path, "retake")
+
+
+@pytest.mark.parametrize(
+    ("controller", "digitizer", "words"),
+    [
+        ("galil", "rigol", "the rigol has no segmented memory"),
+        ("grbl", "lecroy", "the lecroy does not count its firings.*grbl has no position triggers"),
+    ],
+)
+def test_a_scope_that_cannot_follow_the_sweep_is_refused_by_name(tmp_path, controller, digitizer, words):
+    with pytest.raises(SetupError, match=words):
+        acquire(continuous(controller, digitizer), tmp_path)
 
 
 @pytest.mark.parametrize(

@@ -67,10 +67,13 @@ class LeCroyWords(SingleShotScope):
 
     def _resolve(self, header: str) -> str:
         """A path such as C1 holds for the commands after it, and those that take none ignore it."""
-        try:
+        if header.startswith("*"):
             return super()._resolve(header)
+        words = header.split(":")[1:]
+        try:
+            return super()._resolve(":" + ":".join(words[-2:]))
         except ScpiError:
-            return super()._resolve(":" + header.rpartition(":")[2])
+            return super()._resolve(f":{words[-1]}")
 
     def _execute(self, header: str, argument: str) -> Any:
         answer = super()._execute(header, argument)
