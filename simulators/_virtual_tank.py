@@ -8,6 +8,9 @@ from typing import Any, Literal, Self
 
 from ._instruments.digitizers.infiniivision_segments import SegmentedInfiniiVision
 from ._instruments.digitizers.picoscope import PicoScope
+from ._instruments.digitizers.lecroy import LeCroy
+from ._instruments.digitizers.rigol import Rigol
+from ._instruments.digitizers.siglent import Siglent
 from ._instruments.digitizers.tektronix import Tektronix
 from ._instruments.micropulse.array import MicroPulseArray
 from ._instruments.micropulse.conventional import MicroPulse
@@ -34,9 +37,12 @@ _MODELS: dict[str, type[Simulator]] = {
     "grbl": Grbl,
     "infiniivision": SegmentedInfiniiVision,
     "marlin": Marlin,
+    "lecroy": LeCroy,
     "micropulse": MicroPulse,
     "micropulse-array": MicroPulseArray,
     "picoscope": PicoScope,
+    "rigol": Rigol,
+    "siglent": Siglent,
     "tektronix": Tektronix,
     "thorlabs-apt": Apt,
     "vxm": Vxm,

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from .._io.dialogue import Dialogue
 from .scope_input import Preamble
 
-NO_SEGMENTS = "It cannot make continuous scans, and each average takes a capture of its own."
-NO_COUNT = "Its continuous scans need position triggers, since it does not count firings as they come."
+NO_SEGMENTS = "it cannot make continuous scans, and each average takes a capture of its own"
+NO_COUNT = "its continuous scans need position triggers, since it does not count firings as they come"
 
 
 @dataclass(frozen=True)

@@ -36,7 +36,7 @@ class _Rigol(Dialect):
         self.has_external = bool(re.match(_WITH_EXTERNAL, model))
         self.limitations = (NO_SEGMENTS,)
         if not self.has_external:
-            self.limitations += ("It has no external trigger, so the pulser's sync takes an input.",)
+            self.limitations += ("it has no external trigger, so the pulser's sync takes an input",)
         self._source: int | None = None  # the input whose span has been chosen
 
     def begin(self) -> list[str]:

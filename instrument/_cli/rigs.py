@@ -53,7 +53,8 @@ def init(
         str | None, _model("dpr300 (the default), micropulse, or manual for any other.")
     ] = None,
     digitizer: Annotated[
-        str | None, _model("infiniivision (the default), tektronix, picoscope or micropulse.")
+        str | None,
+        _model("infiniivision (the default), tektronix, rigol, siglent, lecroy, picoscope or micropulse."),
     ] = None,
     array: Annotated[str | None, _model("micropulse-array; with no axes, the array stands still.")] = None,
 ) -> None:

@@ -22,7 +22,12 @@ RECORDERS = [
     ("micropulse", None),
     ("tektronix", "manual"),
     ("picoscope", "dpr300"),
+    ("rigol", "dpr300"),
+    ("siglent", "dpr300"),
+    ("lecroy", "dpr300"),
 ]
+TRIGGERING = ("galil", "vxm", "galil+grbl")
+SWEPT_ONLY_BY = {"rigol": (), "siglent": TRIGGERING, "lecroy": TRIGGERING}
 LINES = 4
 
 
@@ -88,9 +93,11 @@ def test_a_fault_ends_in_recovery_or_in_a_safe_and_resumable_stop(
     chance, folder, with_array = random.Random(seed), tmp_path / "scan", seed % 11 == 5
     mode = chance.choice(["stepped", "continuous"])
     controller = CONTROLLERS[seed % len(CONTROLLERS)]
-    mode = "stepped" if controller in STEPPING else mode
+    digitizer, pulser = chance.choice(RECORDERS)
+    if controller in STEPPING or controller not in SWEPT_ONLY_BY.get(digitizer, CONTROLLERS):
+        mode = "stepped"
     scan = {"mode": mode, "x": ["0 mm", "6 mm"], "y": ["0 mm", "4.5 mm"]}
-    wanted = continuous(controller, *chance.choice(RECORDERS), scan=scan)
+    wanted = continuous(controller, digitizer, pulser, scan=scan)
     wanted, killed = small_array() if with_array else wanted, chance.random() < 0.12
     # A process that is to be killed loses no reply, and judges its timeouts by the real clock.
     with (lab if with_array else telling_lab)(wanted if killed else impatient(wanted)) as rig:

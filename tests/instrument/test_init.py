@@ -32,6 +32,7 @@ EACH_MODEL = [
     "marlin,dpr300,infiniivision",
     "thorlabs-apt,dpr300,infiniivision",
     "galil,manual,picoscope",
+    *(f"grbl,dpr300,{model}" for model in ("rigol", "siglent", "lecroy")),
 ]
 
 
@@ -82,6 +83,13 @@ def test_every_option_is_listed_and_switching_it_on_changes_nothing(rig, tmp_pat
         assert after[key].driver_options() == options
         for field in dataclasses.fields(options):
             assert field.name in after[key].options or f"# {field.name} =  # not set by default" in text
+
+
+def test_check_names_the_scope_and_what_it_cannot_do(tmp_path):
+    result = CliRunner().invoke(app, ["check", str(written(tmp_path / "s.toml", "--digitizer", "rigol"))])
+    said = " ".join(result.output.split())
+    assert result.exit_code == 0, said
+    assert "DHO924" in said and "00.01.02" in said and "cannot make continuous scans" in said
 
 
 def test_defaults_and_flags_for_single_roles(tmp_path, monkeypatch):

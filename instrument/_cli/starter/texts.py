@@ -154,6 +154,9 @@ MODELS = {
         )
     ),
     "infiniivision": Model(address='a VISA resource name, like "TCPIP0::HOST::5025::SOCKET"'),
+    "lecroy": Model(address='a VISA resource name, like "TCPIP0::HOST::INSTR"; choose LXI on the scope'),
+    "rigol": Model(address='a VISA resource name, like "TCPIP0::HOST::INSTR"'),
+    "siglent": Model(address='a VISA resource name, like "TCPIP0::HOST::5025::SOCKET"'),
     "tektronix": Model(address='a VISA resource name, like "TCPIP0::HOST::4000::SOCKET"'),
     "picoscope": Model(
         address='"usb"',
