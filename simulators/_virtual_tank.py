@@ -7,8 +7,8 @@ from importlib.metadata import entry_points
 from typing import Any, Literal, Self
 
 from ._instruments.digitizers.infiniivision_segments import SegmentedInfiniiVision
-from ._instruments.digitizers.picoscope import PicoScope
 from ._instruments.digitizers.lecroy import LeCroy
+from ._instruments.digitizers.picoscope import PicoScope
 from ._instruments.digitizers.rigol import Rigol
 from ._instruments.digitizers.siglent import Siglent
 from ._instruments.digitizers.tektronix import Tektronix

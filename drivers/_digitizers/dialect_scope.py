@@ -72,7 +72,8 @@ class DialectScope(Scope):
     def _restore(self) -> None:
         """Last first, but for the depth, since those on offer depend on the inputs that are on."""
         dialect = self._dialect
-        headers = sorted(list(self._found)[::-1], key=lambda header: header == dialect.DEPTH)
+        headers = list(reversed(self._found))
+        headers.sort(key=lambda header: header == dialect.DEPTH)
 
         def restore() -> None:
             dialect.run()
