@@ -55,7 +55,8 @@ class _Sent:
     def aligned(self, block: bytes, origin: float) -> NDArray[np.int16]:
         """The codes that are used, on the planned time base, of a shot whose sample 0 was at `origin`."""
         span = (self.resampler or self.source.window).span
-        words = np.frombuffer(block, np.uint8)[span].astype(np.uint16) << 8
+        words = np.frombuffer(block, np.uint8)[span].astype(np.uint16)
+        words <<= 8
         # Outside the span there may be holes, so its first code stands in for what lies before it.
         codes = np.pad(signed(words), (span.start, 0), "edge")
         late = (origin - self._origin) / self.preamble.interval

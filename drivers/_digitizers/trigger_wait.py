@@ -8,6 +8,7 @@ from .._io.link import Link, NoReply
 
 _WORTH_A_SLEEP = 1e-3  # s
 _SPARE = 1.05  # of the time that a capture took, to wait for the next
+_LARGEST_RISE = 0.03  # s, besides half of the wait so far
 _DECAY = 0.998  # of the wait, at each capture that was complete when first asked
 
 
@@ -63,16 +64,24 @@ class CaptureTime:
         self._least: float | None = None
         self._usual = 0.0
 
+    @property
+    def expected(self) -> float:
+        """Seconds to sleep before the first poll."""
+        return max(self._usual, self._least or 0.0)
+
+    def learn(self, polls: int, waited: float) -> None:
+        """A capture was found complete by the last of so many `polls`, after `waited` seconds."""
+        if polls > 1:
+            self._usual = min(_SPARE * waited + _WORTH_A_SLEEP, 1.5 * self.expected + _LARGEST_RISE)
+        else:
+            self._usual *= _DECAY
+
     @contextmanager
     def polls(self, *, forced: bool) -> Iterator[Polls]:
         """The polls of one capture, from just after it was started. Only a success is learnt from."""
-        least = self._least or 0.0
-        polls = Polls(self._link, 0.0 if forced else max(self._usual, least))
+        polls = Polls(self._link, 0.0 if forced else self.expected)
         yield polls
         if forced:
-            self._least = polls.waited if self._least is None else min(least, polls.waited)
-        elif polls.count > 1:
-            most = 1.5 * max(self._usual, least) + 0.03
-            self._usual = min(_SPARE * polls.waited + _WORTH_A_SLEEP, most)
+            self._least = polls.waited if self._least is None else min(self._least, polls.waited)
         else:
-            self._usual *= _DECAY
+            self.learn(polls.count, polls.waited)

@@ -65,7 +65,7 @@ class _Moves:
     def __init__(self, rig: Rig) -> None:
         self._scanner = rig.scanner
         self._speeds = scan_section(rig.setup).speeds
-        self._talk = {}
+        self._talk: dict[str, float] = {}
         for controller in rig.scanner.controllers:
             readings = _READINGS_IN_A_MOVE if controller.homed else _UNHOMED_READINGS
             seconds = readings * min(_reading_time(controller) for _ in range(2))

@@ -1,6 +1,7 @@
 """Scopes that take a point in three messages, and hold it while the probe moves on."""
 
 import json
+import re
 import threading
 import time
 from dataclasses import replace
@@ -175,3 +176,27 @@ def test_timing_needs_no_trigger(bench, model):
     tank.set_pulser(Excitation(on=False))
     times = scope.time_ascans()
     assert times.capture > 0 and times.read > 0
+
+
+MESSAGES = {
+    "infiniivision": (
+        ":STOP;:ACQ:MODE SEGM;:ACQ:SEGM:COUN 2;*OPC?;:AER?;:TER?;:SING;:AER?\n",
+        ":AER?;:OPER:COND?;:TER?;:WAV:SEGM:COUN?;:AER?\n",
+        r":WAV:FORM BYTE;(:ACQ:SEGM:IND [12];:WAV:POIN \w+;:WAV:PRE\?;:WAV:DATA\?;){2}"
+        r":AER\?;:OPER:COND\?;:TER\?\n",
+    ),
+    "tektronix": (
+        ":ACQ:STATE 0;:HOR:FAST:STATE 1;:HOR:FAST:SUMF:STATE 0;:HOR:FAST:COUN 2;:DAT:FRAMESTAR 1;"
+        ":DAT:FRAMESTOP 2;:ACQ:STATE 0;:ACQ:STOPA SEQ;:ACQ:STATE 1;:ACQ:STATE?;:ACQ:NUMAC?\n",
+        ":DAT:STAR 1;:DAT:STOP 3172;:ACQ:STATE?;:ACQ:NUMAC?;:ACQ:NUMFRAMESACQ?;:WFMO:XZE?\n",
+        r".*:WFMO:NR_P\?;.*;:DAT:STAR \d+;:DAT:STOP \d+;:CURV\?;:HOR:FAST:XZE:ALL\?;.*:WFMO:XZE\?\n",
+    ),
+}
+
+
+def test_the_three_messages_of_an_average(bench, model, tmp_path):
+    _, _, scope, _ = connected(bench, model, replace(ECHO, averages=2), tmp_path / "wire.jsonl")
+    before = len(exchanges(tmp_path / "wire.jsonl"))
+    scope.acquire()
+    arm, *polls, read = (request for request, _ in exchanges(tmp_path / "wire.jsonl")[before:])
+    assert (arm, *set(polls)) == MESSAGES[model][:2] and re.fullmatch(MESSAGES[model][2], read)

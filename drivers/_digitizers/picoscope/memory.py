@@ -1,5 +1,7 @@
 """Runs of a PicoScope that is set up: starting one, waiting for it, and reading its segments."""
 
+import itertools
+import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -7,6 +9,7 @@ from numpy.typing import NDArray
 
 from ..._errors import InstrumentTimeout, ProtocolError
 from ..._io.link import Link
+from ..trigger_wait import CaptureTime
 from .plan import Plan
 from .unit import Refused, Status, Unit
 
@@ -26,6 +29,7 @@ class Memory:
         self.plan = plan
         self._unit = unit
         self._link = link
+        self._run_time = CaptureTime(link)
         self._power_changes = unit.power_changes
         self._segments = 0  # into which the memory is known to be divided
         self._captures = 0  # that a run is known to take
@@ -84,10 +88,14 @@ class Memory:
         link = self._link
         began = heard = link.now
         caught = 0
-        while True:
-            link.pause(min(max(_POLL, (link.now - began) / 8), 10 * _POLL))
+        started = time.perf_counter()
+        for polls in itertools.count(1):
+            gap = min(max(_POLL, (link.now - began) / 8), 10 * _POLL)
+            link.pause(max(gap, self._run_time.expected) if polls == 1 else gap)
+            waited = time.perf_counter() - started
             overdue = link.now > heard + link.timeout
             if self._unit.call("IsReady"):
+                self._run_time.learn(polls, waited)
                 self._running = False
                 return
             if overdue:
