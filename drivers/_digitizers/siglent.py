@@ -1,5 +1,6 @@
 """Siglent SDS oscilloscopes, as digitizers."""
 
+import math
 import re
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -21,6 +22,7 @@ _CURRENT = rf"SDS\d{{3,4}}X ?HD|{_PLUS}|SDS[567]\d{{3}}"
 _LEGACY = r"SDS[12]\d{3}X(?:-[EUC])?(?=,|$)|T3DSO1\d{3}"
 _STAMP = np.dtype([("second", "<f8"), ("minute", "u1"), ("hour", "u1"), ("date", "V6")])
 _DAY = 86400.0
+_ROUNDING = 0.006  # numbers are answered with three digits
 _MOST_STAMPS = 100_000
 
 
@@ -138,13 +140,16 @@ class _Siglent(Sequencing):
         queries = (":TIM:DEL?", ":TIM:SCAL?", ":ACQ:POIN?")
         delay, step, points = (amount(self._talk.ask(query)) for query in queries)
         width = step * self.divisions
-        if abs(points * found.interval - width) > 2 * found.interval:
+        if not math.isclose(points * found.interval, width, rel_tol=_ROUNDING):
             raise ProtocolError(
                 f"the scope's {points:.0f} points do not span its screen, so their times are unknown; "
                 "set its memory management to Auto"
             )
-        self._origin, self._delay = delay - width / 2, found.start
-        return replace(self._form(found), points=int(points))
+        if math.isclose(abs(found.start), abs(delay), rel_tol=_ROUNDING):  # the same, with all its digits
+            delay = math.copysign(found.start, delay)
+        self._origin = delay - width / 2
+        self._delay = found.start
+        return replace(self._form(found), points=round(width / found.interval))
 
     def _form(self, found: WaveDescriptor) -> Preamble:
         """volts = (code * gain / codes in a division - offset) * probe."""

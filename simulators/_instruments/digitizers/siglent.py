@@ -47,7 +47,7 @@ def _frames(text: str) -> str:
 
 _SETTINGS = {header: choice(*words) for header, words in _SPELT.items()} | {
     _SCALE: stepped(1e-6, 1e-9, 1000),
-    _DELAY: ranged(0.0, -1, 1, digits=3),
+    _DELAY: ranged(0.0, -1, 1, digits=7),  # more than it answers with
     _SEQUENCE: choice("OFF", "ON"),
     _COUNT: ranged(2, 2, 80_000),
     ":TRIGger:TYPE": choice("EDGE"),
