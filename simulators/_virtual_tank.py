@@ -42,7 +42,7 @@ _MODELS: dict[str, type[Simulator]] = {
     "micropulse-array": MicroPulseArray,
     "picoscope": PicoScope,
     "rigol": Rigol,
-    "siglent": Siglent,
+    "siglent": Siglent,  # type: ignore[type-abstract]  # it only chooses between two simulators
     "tektronix": Tektronix,
     "thorlabs-apt": Apt,
     "vxm": Vxm,
