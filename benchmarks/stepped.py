@@ -25,6 +25,7 @@ from echotank.instrument._cli.starter import choose_rig, write_starter
 POINTS, LINES, REPEATS = 16, 2, 3
 STEP, SPEED = 1e-3, 20e-3
 AVERAGES = 16
+LONG = 2.0  # s of a capture that is timed only once
 AXES = {"model": "grbl", "address": "sim", "axes": {"x": "X", "y": "Y", "z": "Z"}, "homing": "here"}
 
 
@@ -82,6 +83,8 @@ def time_parts(rig: Rig, simulator: Any) -> Parts:
             capture = seconds(rig.front.acquire)
             read = 0.0
         rows.append((move, capture, read, simulator.replies - replies))
+        if point and capture > LONG:
+            break
     move, capture, read, trips = map(statistics.median, zip(*rows[1:], strict=True))
     return Parts(move, capture, read, trips)
 
