@@ -58,6 +58,10 @@ class MarlinMotion(MotorController):
         """When every planned move has ended, and the planner takes new ones."""
         return max(self._dropping_until, *(motor.axis.rest for motor in self._motors.values()))
 
+    def _mishap(self) -> str | None:
+        fault = self._take("limit", "stall")
+        return fault.kind if fault else None
+
     def _plan(self, target: Mapping[str, float], feed: float) -> None:
         """Queue a straight move. It starts from rest, where the real planner would blend."""
         now = self._clock.now()
@@ -72,12 +76,12 @@ class MarlinMotion(MotorController):
         speed = min(feed, *(self._top[name] / share for name, share in shares.items()))
         ramp = min(500.0, *(self._ramp[name] / share for name, share in shares.items()))
         start = max(now, self._rest())
-        fault = self._take("limit", "stall")
+        mishap = self._mishap()
         for name, share in shares.items():
             motor = self._motors[name]
             size = share * motor.step * self._steps[name]
-            motor.axis.move(start, motor.place(goal[name]), speed * size, ramp * size, fault and fault.kind)
-            fault = None
+            motor.axis.move(start, motor.place(goal[name]), speed * size, ramp * size, mishap)
+            mishap = None
         self._planned = goal
 
     def _watch_switches(self) -> None:
@@ -110,10 +114,10 @@ class MarlinMotion(MotorController):
         endless = math.isinf(motor.axis.travel[0])
         switch = 0.0 if endless else motor.axis.travel[0]
         size = motor.step * self._steps[name]
-        fault = self._take("limit", "stall")
+        mishap = self._mishap()
         self._sought = name
         speed = _HOMING_FEED.get(name, 50.0) * size
-        motor.axis.move(now, switch, speed, self._ramp[name] * size, fault and fault.kind)
+        motor.axis.move(now, switch, speed, self._ramp[name] * size, mishap)
         yield
         self._sought = None
         self._native[name] = 0.0 if endless else self._ends[name][0]
