@@ -47,6 +47,8 @@ class Grbl(Wired, Axes):
             require_range("startup", self.startup, 0, 60, "s")
             for key in ("origin_x", "origin_y", "origin_z"):
                 require_range(key, getattr(self, key) or 0.0, -100, 100, "m")
+            if not self._rotary() <= set(AXES):
+                raise SettingError("rotary", f"must list some of {', '.join(AXES)}, not {self.rotary!r}")
             if both := sorted(self._rotary() & self._origins().keys()):
                 raise SettingError(f"origin_{both[0].lower()}", "is a length, and that axis is rotary")
 
