@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import InstrumentError
+from .._errors import InstrumentError, SettingError
 from .._roles.digitizer import AscanTimes, DigitizerSettings, Record
 from .joining_scope import JoiningScope
 from .scope import Scope, Shots
@@ -26,6 +26,11 @@ class BatchingScope(JoiningScope):
 
         batch: bool = True
 
+        def __post_init__(self) -> None:
+            super().__post_init__()
+            if not isinstance(self.batch, bool):
+                raise SettingError("batch", f"must be true or false, not {self.batch!r}")
+
     @abstractmethod
     def _plan_lot(self, averages: int) -> int:
         """Get ready to read in batches, and return how many of `averages` shots the scope is to hold."""
@@ -39,7 +44,7 @@ class BatchingScope(JoiningScope):
         """As `_read_held`, in one message, which also shows that the shots are still the same ones."""
 
     def _connect(self) -> None:
-        self._batch = bool(self._options.batch)
+        self._batch: bool = self._options.batch
         self._lot = 1
         self._taken: tuple[NDArray[np.int16], ...] | None = None
         super()._connect()
