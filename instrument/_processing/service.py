@@ -8,6 +8,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from echotank.imaging import Indication
 
 from .._errors import EchotankError, StreamError
@@ -124,7 +126,7 @@ class ImageService:
         with canvas.lock:
             channels = [info.channels[info.channel_number(gate.channel)] for gate in canvas.gates]
             fields = {
-                **(canvas.axes if canvas.plane == FROM_ABOVE else {"x": [], "y": []}),
+                **(canvas.axes if canvas.plane == FROM_ABOVE else dict.fromkeys(FROM_ABOVE, np.empty(0))),
                 "z": canvas.z,
                 "axes": [
                     {"name": name, "unit": TANK_AXES[name].unit, "values": values}

@@ -135,8 +135,8 @@ def safe_approach(
         return [dict(target)]
     clear = min(height, target["z"], deepest)
     rise = [{"z": clear}] if clear < height else []
-    descent = [{"z": target["z"]}] if target["z"] > clear else []
-    return [*rise, level, *descent]
+    descent = {axis: value for axis, value in target.items() if axis != "theta"}  # only z has still to move
+    return [*rise, level, descent]
 
 
 STATIONARY = ScanPath(points=Steps(0.0, 1e-3, 1), lines=Steps(0.0, 1e-3, 1))

@@ -5,10 +5,12 @@ import shutil
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 from echotank.drivers._io.transcript import Playback
 from echotank.instrument import image, load_setup, open_image, open_scan, resume
 from echotank.instrument._acquire.transcripts import playback_setup
+from echotank.instrument._cli import app
 from echotank.instrument._rig_check import check_playback
 from support.fixtures import FORMAT_1, image_facts, scan_facts, setup_facts
 from support.tank import stored, without_imaging
@@ -100,3 +102,13 @@ def test_todays_drivers_repeat_the_recorded_check():
     rows = check_playback(FORMAT_1 / "wire", move=False, fire=False)
     assert [row for row in rows if row.model and row.outcome == "fail"] == []
     assert {row.model for row in rows if row.outcome == "pass"} == {"grbl", "dpr300", "infiniivision"}
+
+
+def test_a_scan_that_the_first_release_recorded_plays_to_its_end(tmp_path):
+    wire = FORMAT_1.with_name("scan-transcript")
+    arguments = ["scan", "--playback", str(wire), "--out", str(tmp_path), "--headless", "--no-imaging"]
+    result = CliRunner().invoke(app, arguments)
+    assert result.exit_code == 0, result.output
+    volts, positions = stored(tmp_path)
+    assert abs(volts).max(axis=-1) == pytest.approx(np.full((2, 3), 0.614), abs=0.001)
+    assert positions[1, :, :2] * 1e3 == pytest.approx(np.array([[6, 4.5], [7.5, 4.5], [9, 4.5]]))

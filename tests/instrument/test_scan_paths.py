@@ -12,9 +12,10 @@ import pytest
 from echotank import drivers
 from echotank.instrument import ScanStopped, SetupError, check, load_setup, open_scan, resume
 from echotank.instrument._acquire.engine import plan_scan
+from echotank.instrument._acquire.estimate import estimate_scan
 from echotank.instrument._acquire.path_follower import PathFollower
 from echotank.instrument._acquire.rig import Rig
-from echotank.instrument._acquire.scan_plan import estimate_duration, plan_raster
+from echotank.instrument._acquire.scan_plan import plan_raster
 from echotank.instrument._checks import DataChecks
 from echotank.instrument._rig_check import check_setup
 from echotank.instrument._setup import setup_from_text
@@ -261,7 +262,7 @@ def test_the_estimate_counts_a_rewind_only_where_there_is_one():
     def seconds(limits):
         keys = {"theta": ROUND, "x": TWO, "step": "90 deg", "line_step": "1 mm", "pattern": "one-way"}
         with Rig(turning(GALIL, limits, **keys, speed="1 deg/s")) as rig:
-            return estimate_duration(rig, plan_scan(rig))
+            return estimate_scan(rig, plan_scan(rig)).seconds
 
     assert seconds({"theta": ROUND}) - seconds(None) == pytest.approx(3 * (270 - 90), abs=1)
 
