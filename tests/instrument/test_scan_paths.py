@@ -264,7 +264,7 @@ def test_the_estimate_counts_a_rewind_only_where_there_is_one():
         with Rig(turning(GALIL, limits, **keys, speed="1 deg/s")) as rig:
             return estimate_scan(rig, plan_scan(rig)).seconds
 
-    assert seconds({"theta": ROUND}) - seconds(None) == pytest.approx(3 * (270 - 90), abs=1)
+    assert seconds({"theta": ROUND}) - seconds(None) == pytest.approx(2 * (270 - 90), abs=1)  # 3 lines
 
 
 def test_a_check_turns_the_table_by_a_degree():
