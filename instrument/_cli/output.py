@@ -121,7 +121,10 @@ class Output:
         if surface := event.get("surface"):
             tilts = tilts_in_words(surface)
             self.say(f"Front wall: {surface['water_path'] * 1e3:.2f} mm of water, tilted {tilts}")
-        self.say(f"Wrote {event['image']} and {event['picture']}; indications: {event['indications']}")
+        found = f"indications: {event['indications']}"
+        if "unfocused" in event:
+            found = f"maps only, since {event['unfocused']}"
+        self.say(f"Wrote {event['image']} and {event['picture']}; {found}")
 
 
 def with_options(

@@ -134,7 +134,8 @@ def _given(overrides: Sequence[Override], *names: str) -> Setup:
 
 
 def _recognise(path: Path, overrides: Sequence[Override], resources: ExitStack) -> Recording:
-    data = _given(overrides, "data").data or DataSection()
+    given = _given(overrides, "data", "channels")
+    data = given.data or DataSection()
     if path.is_dir():
         if (path / SCAN_NAME).exists():
             return ScanReader(path / SCAN_NAME)
@@ -142,7 +143,7 @@ def _recognise(path: Path, overrides: Sequence[Override], resources: ExitStack) 
             raise ValueError(
                 f"holds neither {SCAN_NAME} nor an oscilloscope's CSV files (or .trc, .isf or .mat)"
             )
-        return open_traces(path, files, data)
+        return open_traces(path, files, given)
     if path.exists() and not path.is_file():
         raise ValueError("is not a regular file")
     source = Bytes(resources.enter_context(path.open("rb")))
@@ -163,7 +164,7 @@ def _recognise(path: Path, overrides: Sequence[Override], resources: ExitStack) 
     elif is_matlab(start):
         variables = matlab_variables(source, resources)
         if not data.axes and is_picoscope(variables):
-            return open_traces(path, [path], data)
+            return open_traces(path, [path], given)
     elif start.startswith(NPY):
         variables = npy_variables(source)
     elif start.startswith(ZIP):
@@ -173,7 +174,7 @@ def _recognise(path: Path, overrides: Sequence[Override], resources: ExitStack) 
     elif is_mira(start):
         return open_mira(path)
     elif is_lecroy(start) or is_tektronix(start) or is_text(start):
-        return open_traces(path, [path], data)
+        return open_traces(path, [path], given)
     else:
         raise ValueError(UNKNOWN)
     if not data.axes and is_matlab(start):

@@ -112,6 +112,8 @@ def deliver(imager: Imager, source_name: str | None, picture: Path) -> dict[str,
             imager.warn(str(in_use))
             picture = in_use.kept
         found = {"indications": len(saved.indications), "surface": saved.parameters.get("surface")}
+        if why := saved.parameters.get("unfocused"):
+            found["unfocused"] = why
         return {"event": "image", "image": str(saved.path), "picture": str(picture), **found}
 
 

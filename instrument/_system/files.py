@@ -47,8 +47,8 @@ def make_folder(path: Path) -> None:
 
 
 def partial_name(path: Path) -> Path:
-    """Where ``path`` is built before it gets its name."""
-    return path.with_name(path.name + ".part")
+    """Where ``path`` is built before it gets its name. Browsers use the plain ending ".part"."""
+    return path.with_name(path.name + ".echotank-part")
 
 
 def put_in_place(scratch: Path, path: Path) -> None:

@@ -8,7 +8,6 @@ import re
 
 import numpy as np
 import pytest
-import tifffile
 from matplotlib.figure import Figure
 
 from echotank import imaging
@@ -93,6 +92,7 @@ def test_a_turning_part_has_maps_in_degrees_and_xarray_in_radians(turned, tmp_pa
     assert corner.endswith("z (mm) down and theta (deg) across")
     assert (columns.tolist(), rows[:, 0].tolist()) == ([0, 90, 180, 270], [0, 2, 4])
     assert rows[:2, 1:] == pytest.approx(np.tile(9 + np.radians(columns), (2, 1)), abs=0.03)
+    tifffile = pytest.importorskip("tifffile")
     export(turned, tmp_path / "map.tif")
     with tifffile.TiffFile(tmp_path / "map.tif") as file:
         about, unit = json.loads(file.pages[0].description), file.pages[0].resolutionunit

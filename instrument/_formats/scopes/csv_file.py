@@ -23,18 +23,12 @@ def csv_sources(path: Path, data: DataSection) -> list[Source]:
     axes = axis_columns(table)
     return [
         Source(
-            _short(table.channel_name(place)),
             f"{table.channel_name(place)} in column {column + 1}".strip(),
             functools.partial(_trace, table, axes, place, data),
         )
         for place, column in enumerate(table.columns)
         if place not in axes
     ]
-
-
-def _short(title: str) -> str:
-    """PicoScope's "Channel A" is A in any language, as in its MATLAB files."""
-    return title[-1].upper() if title[-1:].isalpha() else title
 
 
 def _trace(table: Table, axes: list[int], channel: int, data: DataSection) -> Trace:

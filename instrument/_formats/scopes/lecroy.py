@@ -39,4 +39,4 @@ def lecroy_sources(file: Bytes, start: bytes, data: DataSection) -> list[Source]
     samples, limits = decoded(codes.reshape(room, -1)[:taken], about.gain, -about.offset)
     timebase = sampled(about.interval, about.start, samples.shape[1], data, notes)
     trace = Trace(samples, timebase, about.vertical_unit.upper() == "V", limits, notes)
-    return [Source("", "the waveform", lambda: trace)]
+    return [Source("the waveform", lambda: trace)]

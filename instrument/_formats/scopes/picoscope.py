@@ -21,7 +21,7 @@ def is_picoscope(variables: Variables) -> bool:
 
 def picoscope_sources(variables: Variables, data: DataSection) -> list[Source]:
     names = [name for name in _INPUTS if name in variables]
-    return [Source(name, name, functools.partial(_trace, variables, name, data)) for name in names]
+    return [Source(name, functools.partial(_trace, variables, name, data)) for name in names]
 
 
 def _trace(variables: Variables, name: str, data: DataSection) -> Trace:

@@ -14,7 +14,8 @@ from echotank.imaging import Timebase
 
 from ..._errors import FileWarning
 from ..._scan.channels import ECHO, Channel, Coding
-from ..._setup.channels import MOST_CHANNELS
+from ..._setup import Setup
+from ..._setup.channels import ChannelSection, channels_of
 from ..._setup.data import DataSection
 from ..._storage.damage import reading
 from ..byte_arrays import Bytes
@@ -28,18 +29,19 @@ from .tektronix import is_tektronix, tektronix_sources
 from .trace import Source, Trace
 
 
-def open_traces(path: Path, files: list[Path], data: DataSection) -> ForeignRecording:
-    """Each of ``files`` holds one A-scan, or one sequence of them, on one or more channels."""
+def open_traces(path: Path, files: list[Path], given: Setup) -> ForeignRecording:
+    """Each of ``files`` holds one A-scan, or one sequence of them, on the channels that are ``given``."""
+    data, named = given.data or DataSection(), channels_of(given.channels)
     notes: list[str] = []
     layout = lay_out(files, data, notes)
     first_file = next(place.file for line in layout.lines for place in line if place)
     file_notes: list[str] = []
     with _sources(first_file, data) as sources:
-        firsts = _wanted(sources, data, file_notes)
+        firsts = _wanted(sources, data, named, file_notes)
     if (segments := len(next(iter(firsts.values())).samples)) > 1:
         notes.clear()
         layout = lay_out(files, data, notes, segments)
-    names = _names([sources[number] for number in firsts])
+    names = [section.name for section in named] if len(named) > 1 else [ECHO]
     channels = tuple(_channel(name, trace, data) for name, trace in zip(names, firsts.values(), strict=True))
     info = foreign_info(
         first_file,
@@ -84,34 +86,20 @@ def _sources(path: Path, data: DataSection) -> Iterator[list[Source]]:
             raise ValueError("is not a PicoScope's file, so its folder is no scan; open one file by its name")
 
 
-def _wanted(sources: Sequence[Source], data: DataSection, notes: list[str]) -> dict[int, Trace]:
-    """By their places in ``sources``: the channel that ``data.number`` asks for, or else all."""
-    numbers = {source.label: number for number, source in enumerate(sources)}
-    if data.number or not 1 < len(sources) <= MOST_CHANNELS:
-        number = chosen(numbers, "channels", data, notes)
-        return {number: sources[number].read()}
-    listed = ", ".join(f"{number + 1}: {label}" for label, number in numbers.items())
-    notes.append(
-        f"the first of the file's channels is read as the echo, and the rest beside it ({listed}); "
-        "[data] number = 2 takes the second alone, and number = 1 the first"
-    )
-    traces = {0: sources[0].read()}
-    for number, source in enumerate(sources[1:], 1):
-        try:
-            traces[number] = source.read()
-        except ValueError as error:
-            notes.append(f"the channel {source.label} is left out: {error}")
-    return traces
-
-
-def _names(sources: Sequence[Source]) -> list[str]:
-    if len(sources) == 1:
-        return [ECHO]
-    names = [source.name for source in sources]
-    usable = all(name.replace(" ", "").isalnum() for name in names)
-    if usable and len({name.casefold() for name in names}) == len(names):
-        return names
-    return [f"channel {number}" for number in range(1, len(names) + 1)]
+def _wanted(
+    sources: Sequence[Source], data: DataSection, named: Sequence[ChannelSection], notes: list[str]
+) -> dict[int, Trace]:
+    """By their places in ``sources``: the ``named`` channels, or the one that ``data.number`` asks for."""
+    if len(named) == 1 and named[0].input is None:
+        places = [
+            chosen({source.label: place for place, source in enumerate(sources)}, "channels", data, notes)
+        ]
+    else:
+        places = [(section.input or number) - 1 for number, section in enumerate(named, 1)]
+    if max(places) >= len(sources) or len(set(places)) < len(places):
+        listed = ", ".join(f"{number}: {source.label}" for number, source in enumerate(sources[:20], 1))
+        raise ValueError(f"has the channels ({listed}); give each of [[channels]] one of those as its input")
+    return {place: sources[place].read() for place in places}
 
 
 def _channel(name: str, trace: Trace, data: DataSection) -> Channel:
@@ -128,10 +116,7 @@ def _read_alike(file: Path, firsts: dict[int, Trace], first_file: Path, data: Da
     with _sources(file, data) as sources:
         for number, first in firsts.items():
             if number >= len(sources):
-                raise ValueError(
-                    f"lacks channel {number + 1}, which {first_file.name} has; "
-                    "[data] number = 1 takes the first of each file alone"
-                )
+                raise ValueError(f"lacks channel {number + 1}, which {first_file.name} has")
             traces.append(trace := sources[number].read())
             _check_alike(trace.timebase, first.timebase, first_file.name)
             if len(trace.samples) != len(first.samples):

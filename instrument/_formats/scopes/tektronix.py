@@ -36,7 +36,7 @@ def tektronix_sources(file: Bytes, data: DataSection) -> list[Source]:
         if preamble.get("PT_F", "Y").upper() == "Y":
             name = preamble.get("WFI", "").partition(",")[0].strip().upper()
             read = functools.partial(_trace, file, preamble, place, size, data)
-            sources.append(Source(name, f"{name} in waveform {number}".strip(), read))
+            sources.append(Source(f"{name} in waveform {number}".strip(), read))
     if not sources:
         raise ValueError("holds pairs of extremes, not an A-scan; acquire in Sample or Average mode")
     return sources

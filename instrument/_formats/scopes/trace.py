@@ -30,9 +30,8 @@ class Trace:
 
 @dataclass(frozen=True)
 class Source:
-    """A channel that is decoded when it is wanted. ``name`` may be empty; ``label`` is unique in its file."""
+    """A channel that is decoded when it is wanted. ``label`` is unique in its file."""
 
-    name: str
     label: str
     read: Callable[[], Trace]
 

@@ -8,7 +8,7 @@ import scipy.io
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from echotank.instrument import open_scan
+from echotank.instrument import FileError, open_scan
 from support.files import opens_or_is_refused, read, refusal
 
 CODES = np.array([0, 1000, -2000, 3000, -50, 7])
@@ -127,26 +127,31 @@ def test_a_folder_is_placed_by_its_names(tmp_path, suffix):
     assert positions[0, :, 0].tolist() == [-1e-3, 0, 1e-3]
 
 
-def test_every_channel_of_a_file_is_read(tmp_path):
+def test_the_channels_that_a_setup_names_are_read(tmp_path):
     rows = (f"{4 + n * 0.04:.8f};{v:.8f};{-v * 1e3:.8f}".replace(".", ",") for n, v in enumerate(VOLTS))
     table = "\r\n".join(["Zeit;Kanal A;Kanal C", "(us);(V);(mV)", "", *rows, ""])
-    for path, names in (
-        (mat(tmp_path / "4.mat", C=-VOLTS, A=VOLTS), ["A", "C"]),
-        (mat(tmp_path / "5.mat", "5", A=VOLTS, C=-VOLTS), ["A", "C"]),
-        (saved(tmp_path / "a.csv", table.encode()), ["A", "C"]),
-        (saved(tmp_path / "a.isf", isf(CODES) + isf(5000 - CODES, "Ch3")), ["CH1", "CH3"]),
+    both = [{"name": "front"}, {"name": "behind", "one_way": True}]
+    for path in (
+        mat(tmp_path / "4.mat", C=-VOLTS, A=VOLTS),
+        mat(tmp_path / "5.mat", "5", A=VOLTS, C=-VOLTS),
+        saved(tmp_path / "a.csv", table.encode()),
+        saved(tmp_path / "a.isf", isf(CODES) + isf(5000 - CODES, "Ch3")),
     ):
-        found = channels(path)
-        assert list(found) == names
+        found = channels(path, channels=both)
+        assert list(found) == ["front", "behind"]
         assert np.vstack(list(found.values())) == pytest.approx(np.array([VOLTS, -VOLTS]), abs=1e-6)
         assert channels(path, data={"number": 2})["echo"][0] == pytest.approx(-VOLTS, abs=1e-6)
+        assert channels(path, channels=[{"name": "b", "input": 2}])["b"][0] == pytest.approx(-VOLTS, abs=1e-6)
         assert read(path)[0].timebase.delay == pytest.approx(4e-6)
+        with pytest.raises(FileError, match="has the channels"):
+            channels(path, channels=[*both, {"name": "third"}])
 
 
-def test_a_spoilt_second_channel_does_not_cost_the_first(tmp_path):
-    _, samples, _, notes = read(mat(tmp_path / "a.mat", A=VOLTS, B=VOLTS * np.nan))
+def test_only_the_first_channel_is_read_unless_more_are_named(tmp_path):
+    info, samples, _, notes = read(mat(tmp_path / "a.mat", A=VOLTS, B=VOLTS * np.nan))
+    assert [channel.name for channel in info.channels] == ["echo"]
     assert samples[0, 0] == pytest.approx(VOLTS)
-    assert "channel B is left out" in notes
+    assert "(1: A, 2: B)" in notes
 
 
 def test_over_range_is_saturation(tmp_path):
