@@ -113,7 +113,9 @@ class AScan(QtWidgets.QWidget):
         else:
             where = "(not live)" if desk.pulser_by_hand else "(pulser off)"
         self.title.setText(f"A-scan {where}" + (", with time gain" if self._gating.current.time_gain else ""))
-        scale = None if desk.setting_up or form == SPECTRUM or not linked else scene.scale
+        scale = None
+        if linked and form != SPECTRUM and not desk.setting_up and self.analysis is not None:
+            scale = None if self.analysis.trace.one_way else scene.scale
         self.cursor_line.setVisible(scale is not None)
         if scale is not None:
             self.cursor_line.setValue(float(scale.time_at_z(scene.cursor["z"])) * 1e6)
@@ -124,7 +126,8 @@ class AScan(QtWidgets.QWidget):
         """When the recorded window opens, and how long it is."""
         setup, layout = self._desk.working_setup, self._desk.scene.layout
         if layout is not None and not self._desk.setting_up:
-            return layout.info.timebase.delay, layout.info.timebase.samples / layout.info.timebase.rate
+            timebase = self.analysis.trace.timebase if self.analysis else layout.info.timebase
+            return timebase.delay, timebase.samples / timebase.rate
         recorder = (setup.rig.array or setup.rig.digitizer) if setup and setup.rig else None
         if setup is None or recorder is None:
             return 0.0, 100e-6
@@ -159,21 +162,13 @@ class AScan(QtWidgets.QWidget):
         scene = self._desk.scene
         if line is None or point is None or scene.layout is None:
             return None
-        first = scene.layout.info.channels[0]
-        coding = first.coding
+        channel = scene.layout.info.channels[line.channel]
+        coding = channel.coding
         clip = coding.clip and tuple(sorted(coding.volts(np.array(coding.clip)).tolist()))
         volts = coding.volts(line.samples[point])
-        shows_face = bool(scene.parameters.get("face"))
-        return Trace(
-            volts,
-            first.timebase,
-            clip,
-            coding.unit,
-            scene.scale,
-            shows_face,
-            (None, first.name),
-            first.one_way,
-        )
+        scale, shows_face = scene.scale_on(line.channel), bool(scene.parameters.get("face"))
+        names = (channel.name,) if line.channel else (None, channel.name)
+        return Trace(volts, channel.timebase, clip, coding.unit, scale, shows_face, names, channel.one_way)
 
     def _show(self, analysis: Analysis | None) -> None:
         self.analysis, self.pending = analysis, False

@@ -33,6 +33,7 @@ class GatePanel(QtWidgets.QWidget):
         self.name.editingFinished.connect(self._rename)
         self.start = Quantity("us", "s", _TIMES, lambda: self._set(start=self.start.written), step=0.5)
         self.end = Quantity("us", "s", _TIMES, lambda: self._set(end=self.end.written), step=0.5)
+        self.channel = Choice(chosen=lambda name: self._set(channel=name))
         self.follow = Choice(chosen=self._follow)
         self.mode = Choice(["peak", "first-peak", "crossing"], lambda mode: self._set(mode=mode))
         self.signal = Choice(["rectified", "envelope"], lambda signal: self._set(signal=signal))
@@ -41,9 +42,11 @@ class GatePanel(QtWidgets.QWidget):
         )
         self.threshold.setSpecialValueText("none")
         self._fields = QtWidgets.QWidget()
-        rows = [("Name", self.name), ("Counts from", self.follow), ("Start", self.start), ("End", self.end)]
+        rows = [("Name", self.name), ("Channel", self.channel), ("Counts from", self.follow)]
+        rows += [("Start", self.start), ("End", self.end)]
         rows += [("Measures", self.mode), ("Signal", self.signal), ("Threshold", self.threshold)]
-        column(self._fields, form(*rows))
+        self._form = form(*rows)
+        column(self._fields, self._form)
         self._hint, self.gain = remark(wrap=True), GainEditor(gating, ascan)
         column(
             self, self.list, row(self.add, self.remove), self._fields, self._hint, self.gain, None, margin=8
@@ -72,8 +75,11 @@ class GatePanel(QtWidgets.QWidget):
             if gates
             else "With no gate, a C-scan gets one per layer."
         )
+        channels = gating.channels
+        self._form.setRowVisible(self.channel, len(channels) > 1)
         if gates:
             gate = gates[gating.selected]
+            self.channel.offer(channels, gate.channel or channels[0])
             leaders = dict.fromkeys([INTERFACE, *(other.name for other in gates)])
             self.follow.offer([_FIXED, *(n for n in leaders if n != gate.name)], gate.follow or _FIXED)
             if not self.name.isModified():
@@ -106,9 +112,10 @@ class GatePanel(QtWidgets.QWidget):
         name = next(name for n in itertools.count(len(gates) + 1) if (name := f"gate {n}") not in taken)
         start = first + span * (0.4 + 0.15 * len(gates)) % (0.85 * span)
         self._gating.selected = len(gates)
-        self._gating.edit(
-            gates=[*gates, {"name": name, "start": _written(start), "end": _written(start + span / 8)}]
-        )
+        gate = {"name": name, "start": _written(start), "end": _written(start + span / 8)}
+        if (shown := self._ascan.analysis) is not None and (channel := shown.trace.channels[0]):
+            gate["channel"] = channel
+        self._gating.edit(gates=[*gates, gate])
 
     def _remove(self) -> None:
         gates = self._gating.gates

@@ -13,7 +13,7 @@ from .._scan.layouts import Frames, shots_of
 from .._scan.recording import ScanInfo
 from .._stream.messages import Message
 from .image_copy import Layout, Scene
-from .lines import RawLine
+from .lines import RawLine, channel_samples
 from .plane import Picture, Plane
 from .widgets import Choice, Watch
 
@@ -113,12 +113,12 @@ class Gather(Plane):
 
 
 def _by_time(info: ScanInfo, firings: Firings, number: int, line: Message) -> RawLine:
-    assert line.array is not None
+    samples = channel_samples(info, line, 0)
     traces = firings.traces[number]
-    volts = info.coding.volts(line.array[traces])
+    volts = info.coding.volts(samples[traces])
     envelope = imaging.envelope(np.nan_to_num(volts - volts.mean(axis=-1, keepdims=True)))
     envelope[traces < 0] = np.nan
     values = np.ascontiguousarray(envelope.T)
     return RawLine(
-        line.array, Picture(values, firings.receivers, ("time", info.timebase.times), info.coding.unit)
+        samples, Picture(values, firings.receivers, ("time", info.timebase.times), info.coding.unit)
     )

@@ -6,6 +6,7 @@ from typing import Any
 
 from .._errors import SetupError
 from .._setup import Setup, setup_from_tables, tables_of
+from .._setup.channels import channels_of
 from .._stream.messages import Message
 from .attachment import Desk
 from .widgets import Watch
@@ -34,6 +35,14 @@ class Gating:
         """Whether these are other gates than the set-up has, or than imaging chose for one with none."""
         setup = self._desk.working_setup if self.editable else None
         return setup is not None and _tables(setup) != self.tables and (bool(setup.gates) or self._touched)
+
+    @property
+    def channels(self) -> list[str]:
+        """The names of the channels that a gate can be on."""
+        layout, setup = self._desk.scene.layout, self._desk.working_setup
+        if layout is not None and not self._desk.setting_up:
+            return [channel.name for channel in layout.info.channels]
+        return [channel.name for channel in channels_of(setup.channels if setup else ())]
 
     @property
     def gates(self) -> list[dict[str, Any]]:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from echotank import imaging
 
+from .._scan.channels import imaged_channel
 from .._scan.depths import depth_map, depth_scale, face_of, scale_through
 from .._scan.recording import ScanInfo
 from .._setup.processing import GateSection
@@ -25,19 +26,31 @@ _ASK_AGAIN = 0.5  # seconds after a refusal
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Layout:
-    """The axes and gates of an image. ``gates`` and ``time_gain`` are tables of a set-up file."""
+    """The axes and gates of an image. ``gates`` and ``time_gain`` are tables of a set-up file.
+
+    ``axes`` has the maps' columns and rows, and then the depths z if the image ``is_focused``.
+    """
 
     number: int
     axes: dict[str, NDArray[np.float64]]
     kinds: list[str]
     gates: list[dict[str, Any]]
-    gate_depths: list[list[float]]
+    gate_depths: list[list[float] | None]
+    features: list[dict[str, str]]
     time_gain: dict[str, Any] | None
     info: ScanInfo
 
     @property
-    def is_volume(self) -> bool:
-        return self.axes["x"].size > 1 and self.axes["y"].size > 1
+    def is_focused(self) -> bool:
+        return len(self.axes) == 3
+
+    @property
+    def has_area(self) -> bool:
+        return all(self.axes[name].size > 1 for name in self.info.raster.plane)
+
+    def channel_of(self, gate: int) -> int:
+        """The number of the channel that a gate is on."""
+        return self.info.channel_number(self.gates[gate].get("channel") if self.gates else None)
 
 
 @dataclass
@@ -69,7 +82,7 @@ class Scene:
         self.layout: Layout | None = None
         self.maps = np.empty((0, 0, 0, 0), np.float32)
         self.progress: dict[str, Any] = {}
-        self.cursor = dict.fromkeys("xyz", 0.0)
+        self.cursor = dict.fromkeys(("x", "y", "z", "theta", "time"), 0.0)
         self.following, self.shot = True, 0
         self.visited: imaging.Indication | None = None
         self._depths: tuple[object, NDArray[np.float32]] | None = None
@@ -105,11 +118,19 @@ class Scene:
     def scale(self) -> imaging.DepthScale | None:
         """Between time, z and depth, at the cursor."""
         used = self.parameters
-        if "layers" not in used:
+        if "layers" not in used or "unfocused" in used:
             return None
         if self.visited is not None:
             return scale_through(used, self.visited)
         return depth_scale(used, self.cursor["x"], self.cursor["y"])
+
+    def scale_on(self, channel: int) -> imaging.DepthScale | None:
+        """The ``scale``, if the channel of that number is the one that is focused."""
+        layout = self.layout
+        if layout is None or not layout.is_focused:
+            return None
+        focused = imaged_channel(layout.info.channels, layout.info.setup.imaging.channel)
+        return self.scale if layout.info.channels[channel] is focused else None
 
     @property
     def volume_version(self) -> object:
@@ -146,6 +167,11 @@ class Scene:
             self._depths = version, depths.astype(np.float32)
         return self._depths[1]
 
+    def feature(self, number: int) -> NDArray[np.float32] | None:
+        """The map of one of the layout's ``features``, once it has come."""
+        maps = self.fetch("features", "features", self.version, _each_map) or []
+        return maps[number] if number < len(maps) and maps[number].shape == self.maps.shape[2:] else None
+
     def index(self, axis: str) -> int:
         """Which pixel of ``axis`` the cursor is on."""
         assert self.layout is not None
@@ -159,7 +185,8 @@ class Scene:
     def lead(self, **place: float | None) -> None:
         for axis, value in place.items():
             if value is not None and self.layout is not None:
-                self.cursor[axis] = float(np.clip(value, *self.layout.axes[axis][[0, -1]]))
+                ends = self.layout.axes[axis][[0, -1]] if axis in self.layout.axes else (-np.inf, np.inf)
+                self.cursor[axis] = float(np.clip(value, *ends))
 
     def fetch(
         self,
@@ -246,10 +273,15 @@ class Scene:
         self.layout, self.maps, self._tile = whole
         self._synced, self.version = True, self.version + 1
         middle = {axis: float(values[values.size // 2]) for axis, values in self.layout.axes.items()}
+        middle["time"] = float(self.layout.info.timebase.times.mean())
         self.lead(**(middle if first else self.cursor))
         early, self._early = self._early or [], None
         for tile in early:
             self._paint(tile)
+
+
+def _each_map(reply: Message) -> list[NDArray[np.float32]]:
+    return [] if reply.array is None else list(reply.array)
 
 
 def _whole_image(link: Link, known: Layout | None) -> tuple[Layout, NDArray[np.float32], int]:
@@ -257,11 +289,14 @@ def _whole_image(link: Link, known: Layout | None) -> tuple[Layout, NDArray[np.f
     maps = link.request("maps")
     while known is None or known.number != maps["layout"]:
         image = link.request("image")
+        axes = {axis["name"]: axis["values"] for axis in image["axes"]}
+        if image["z"]:
+            axes["z"] = image["z"]
         known = Layout(
             number=image["layout"],
-            axes={axis: np.array(image[axis], np.float64) for axis in "xyz"},
+            axes={name: np.array(values, np.float64) for name, values in axes.items()},
             info=known.info if known else info_from(image["scan"], "the scan's set-up"),
-            **{name: image[name] for name in ("kinds", "gates", "gate_depths", "time_gain")},
+            **{name: image[name] for name in ("kinds", "gates", "gate_depths", "features", "time_gain")},
         )
         if known.number != maps["layout"]:
             maps = link.request("maps")

@@ -4,12 +4,14 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from PySide6 import QtCore, QtWidgets
 
+from .._scan.axes import TANK_AXES
 from .._stream.messages import Message
 from .gather import Gather
 from .image_copy import Layout, Scene
-from .lines import RawLine, by_depth
+from .lines import RawLine, section_of
 from .plane import MARK_COLOURS, Picture, Plane, flag_name
 from .widgets import FAINT, Choice, Quantity, Watch, check, column, label, row
 
@@ -25,7 +27,7 @@ _WIDEST = 4  # a section of an array or a stack keeps its true shape, up to this
 
 
 class Images(QtWidgets.QWidget):
-    """A single line has no C-scans, so its B-scans get all the room.
+    """A focused line has no C-scans, and a scan that is not focused has only the raw views.
 
     ``line`` holds the A-scans at the cursor, and ``trace`` says which of them it is on.
     """
@@ -41,7 +43,10 @@ class Images(QtWidgets.QWidget):
         self.side_axis, self.side_mode = Choice(["x-z", "y-z"]), Choice([SLICE, PROJECTION])
         self.raw_plan = Plane("Raw C-scan", scene.point_at, self.kind)
         self.plan = Plane("Focused C-scan", scene.point_at, self.plan_mode)
-        self.raw_side = Plane("Raw B-scan", scene.point_at)
+        self.channel = Choice()
+        self.channel.setMinimumContentsLength(8)
+        self.channel.setToolTip("The channel of the raw B-scan and of the A-scan")
+        self.raw_side = Plane("Raw B-scan", scene.point_at, self.channel)
         self.condition = Choice()
         self.condition.setMinimumWidth(170)
         self.condition.setToolTip("The imaging condition")
@@ -56,6 +61,8 @@ class Images(QtWidgets.QWidget):
         self.place = {
             axis: Quantity("mm", "m", (-1e5, 1e5), partial(self._typed, axis), step=0.5) for axis in "xyz"
         }
+        self.place["theta"] = Quantity("deg", "rad", (-1e5, 1e5), partial(self._typed, "theta"))
+        self._place_names = {axis: label(axis) for axis in self.place}
         self._plans, sides = QtWidgets.QWidget(), QtWidgets.QWidget()
         for holder, pair in ((self._plans, self.planes[:2]), (sides, self.planes[2:])):
             column(holder, both := row(*pair))
@@ -69,16 +76,13 @@ class Images(QtWidgets.QWidget):
         rows.addWidget(self._plans)
         rows.addWidget(sides)
         rows.setSizes([5800, 4200])
-        cursor = [
-            part
-            for axis, box in self.place.items()
-            for part in (label("depth" if axis == "z" else axis), box)
-        ]
+        cursor = [part for axis, box in self.place.items() for part in (self._place_names[axis], box)]
         gate, legend = (label("Gate"), self.gate), _legend()
         self._for_maps = (*gate, *legend)
         tools = (*gate, None, *cursor, self.follow, None, label("Range"), self.floor, None, *legend)
         column(self, row(*tools), rows).setStretch(1, 1)
         self._laid_out, self._moved, self._picked = Watch(), Watch(), Watch()
+        self._gated = Watch()
 
     def refresh(self) -> None:
         scene, layout, floor = self._scene, self._scene.layout, -self.floor.value()
@@ -93,6 +97,8 @@ class Images(QtWidgets.QWidget):
                 plane.show_cursor(scene.cursor)
             return
         self._follow(layout)
+        if self._gated(channel := layout.channel_of(self.gate.currentIndex())):
+            self.channel.setCurrentIndex(channel)
         if layout.info.layout.is_section:
             raster = layout.info.raster
             self.line, self.trace = self._raw_line(layout), raster.points.nearest(scene.cursor[raster.along])
@@ -101,33 +107,41 @@ class Images(QtWidgets.QWidget):
             self.gather.refresh(layout, floor)
             self.line, self.trace = self.gather.line, self.gather.trace
         if not self._plans.isHidden():
-            self._show_plans(layout, floor)
-        self._show_stack(layout)
-        cut = "y" if self.side_axis.currentText() == "x-z" else "x"
-        self.side.show_picture(self._section(layout, cut, self.side_mode.currentText()), None, floor)
-        top, bottom = layout.gate_depths[self.gate.currentIndex()] if layout.gates else (-np.inf, np.inf)
-        outside = bottom < layout.axes["z"][0] or top > layout.axes["z"][-1]
-        notes = {
-            self.plan: "the gate is outside the focused depths" if outside else "",
-            self.raw_side: scene.refusal("line").rpartition(": ")[2],
-        }
+            self._show_raw_plan(layout, floor)
+        notes = {self.raw_side: scene.refusal("line").rpartition(": ")[2]}
+        if layout.is_focused:
+            if not self._plans.isHidden():
+                self._show_focused_plan(layout, floor)
+            self._show_stack(layout)
+            cut = "y" if self.side_axis.currentText() == "x-z" else "x"
+            self.side.show_picture(self._section(layout, cut, self.side_mode.currentText()), None, floor)
+            notes[self.plan] = self._why_blank(layout)
         for plane in self.planes:
             plane.show_cursor(scene.cursor, notes.get(plane, ""))
         self._show_cursor()
 
+    def _why_blank(self, layout: Layout) -> str:
+        """What keeps the gate from having a focused C-scan, if anything."""
+        depths = layout.gate_depths[self.gate.currentIndex()] if layout.gates else [-np.inf, np.inf]
+        if depths is None:
+            return "the gate's channel is not focused"
+        outside = depths[1] < layout.axes["z"][0] or depths[0] > layout.axes["z"][-1]
+        return "the gate is outside the focused depths" if outside else ""
+
     def _show_cursor(self) -> None:
         scene, scale = self._scene, self._scene.scale
-        if self._moved(dict(scene.cursor), scale):
+        by_depth = self.raw_side.picture is not None and self.raw_side.picture.down[0] == "z"
+        if self._moved(dict(scene.cursor), scale, by_depth):
             shown = scene.cursor | ({"z": float(scale.depth_at_z(scene.cursor["z"]))} if scale else {})
             for axis, box in self.place.items():
                 box.present(shown[axis])
-            for plane in (self.raw_side, self.side):
-                plane.upright.mark(scale)
+            self.raw_side.upright.mark(scale if by_depth else None)
+            self.side.upright.mark(scale)
 
     def show_gate_at(self, z: float) -> None:
         """Change to a gate that covers the depth ``z``, unless the present one does or none does."""
         depths = self._scene.layout.gate_depths if self._scene.layout else []
-        covering = [number for number, (top, bottom) in enumerate(depths) if top <= z <= bottom]
+        covering = [number for number, ends in enumerate(depths) if ends and ends[0] <= z <= ends[1]]
         if covering and self.gate.currentIndex() not in covering:
             self.gate.setCurrentIndex(covering[0])
 
@@ -149,19 +163,29 @@ class Images(QtWidgets.QWidget):
         self.side.title.setText("Stack" if is_stack else "Focused B-scan")
         if layout is None:
             return
-        is_volume = layout.is_volume
-        self._sides.setStretchFactor(self.side, 1 if is_raster or is_volume else 2)
+        has_area, is_focused = layout.has_area, layout.is_focused
+        self.kind.offer([*_MAPS, *(feature["name"] for feature in layout.features)])
+        self.channel.offer([channel.name for channel in layout.info.channels])
+        self.channel.setVisible(self.channel.count() > 1)
+        self._sides.setStretchFactor(self.side, 1 if is_raster or has_area else 2)
         for part in self._for_maps:
-            part.setVisible(is_raster or is_volume)
-        for part in (self._plans, self.side_axis, self.side_mode):
-            part.setVisible(is_volume)
-        self.raw_plan.setVisible(bool(layout.gates))
-        if not is_volume:
+            part.setVisible(is_raster or has_area)
+        self._plans.setVisible(has_area or bool(layout.features) or not is_focused)
+        self.raw_plan.setVisible(bool(layout.gates or layout.features))
+        self.side.setVisible(is_focused)
+        for part in (self.plan, self.side_axis, self.side_mode):
+            part.setVisible(has_area and is_focused)
+        if is_focused and not has_area:
             self.side_axis.setCurrentText("y-z" if layout.axes["y"].size > 1 else "x-z")
         elif self.side.picture is None:
             self.side_axis.setCurrentText(f"{layout.info.raster.along}-z" if is_raster else "x-z")
+        self._place_names["z"].setText("depth" if is_focused else "z")
+        for axis, box in self.place.items():
+            for part in (self._place_names[axis], box):
+                part.setVisible(axis in layout.axes)
         for axis, values in layout.axes.items():
-            self.place[axis].setSingleStep(float(np.ptp(values)) * 1e3 / max(values.size - 1, 1))
+            step = float(np.ptp(values)) / max(values.size - 1, 1)
+            self.place[axis].setSingleStep(step * TANK_AXES[axis].shown_scale)
 
     def _follow(self, layout: Layout) -> None:
         scene, told, raster = self._scene, self._scene.progress, layout.info.raster
@@ -170,7 +194,7 @@ class Images(QtWidgets.QWidget):
         if layout.info.layout.is_section:
             scene.lead(**{raster.across: raster.lines.start + raster.lines.step * (told["imaged"] - 1)})
         else:
-            x, y, _ = layout.info.positions(told["imaged"] - 1)[0]
+            x, y = layout.info.positions(told["imaged"] - 1)[0, :2]
             scene.lead(x=x, y=y)
 
     def _show_stack(self, layout: Layout) -> None:
@@ -186,19 +210,26 @@ class Images(QtWidgets.QWidget):
         if self._picked(fits, same=depths) and depths is not None and fits:
             self.side.curve.setData(layout.axes["x"] * 1e3, depths * 1e3)
 
-    def _show_plans(self, layout: Layout, floor: float) -> None:
-        scene, gate, mode = self._scene, self.gate.currentIndex(), self.plan_mode.currentText()
-        on_plan = partial(
-            Picture, across=("x", layout.axes["x"]), down=("y", layout.axes["y"]), true_shape=True
-        )
+    def _show_raw_plan(self, layout: Layout, floor: float) -> None:
+        scene, gate, raw = self._scene, self.gate.currentIndex(), None
+        if (number := self.kind.currentIndex() - len(_MAPS)) >= 0:
+            if (values := scene.feature(number)) is not None:
+                raw = _on_plan(layout, values, unit=layout.features[number]["unit"], is_amplitude=False)
+            self.raw_plan.show_picture(raw, None, floor)
+            return
         kind, unit, scale = _MAPS[self.kind.currentText()]
-        values, volts, raw = scene.shown_map(gate, kind), layout.info.coding.unit, None
-        if values is not None:
+        if (values := scene.shown_map(gate, kind)) is not None:
+            volts = layout.info.channels[layout.channel_of(gate)].coding.unit
             flags = scene.map(gate, "flags")
-            raw = on_plan(values, unit=unit or volts, scale=scale, flags=flags, is_amplitude=not unit)
+            raw = _on_plan(
+                layout, values, unit=unit or volts, scale=scale, flags=flags, is_amplitude=not unit
+            )
         self.raw_plan.show_picture(raw, (scene.version, gate, kind, scene.parameters.get("face")), floor)
+
+    def _show_focused_plan(self, layout: Layout, floor: float) -> None:
+        scene, gate, mode = self._scene, self.gate.currentIndex(), self.plan_mode.currentText()
         if mode == IN_GATE and (values := scene.map(gate, "focused")) is not None:
-            self.plan.show_picture(on_plan(values, unit=volts), (scene.version, gate), floor)
+            self.plan.show_picture(_on_plan(layout, values, unit=scene.unit), (scene.version, gate), floor)
         else:
             self.plan.show_picture(self._section(layout, "z", mode), None, floor)
         raster, focused = layout.info.raster, scene.progress.get("focused", 0)
@@ -219,7 +250,7 @@ class Images(QtWidgets.QWidget):
                 return None
             fills = (
                 layout.info.layout.is_section
-                or layout.is_volume
+                or layout.has_area
                 or np.ptp(across[1]) > _WIDEST * np.ptp(down[1])
             )
             return Picture(
@@ -244,11 +275,19 @@ class Images(QtWidgets.QWidget):
         stored, index = scene.progress.get("stored", 0), raster.lines.nearest(scene.cursor[raster.across])
         if not 0 <= index < stored:
             return None
-        scale = scene.scale
-        digest = partial(by_depth, layout.info, scale, layout.axes["z"])
-        version = layout, scale and (scale.medium, scale.pulse_delay)
+        channel = self.channel.currentIndex()
+        scale = scene.scale_on(channel)
+        digest = partial(section_of, layout.info, channel, scale and (scale, layout.axes["z"]))
+        version = layout, channel, scale and (scale.medium, scale.pulse_delay)
         found: RawLine | None = scene.fetch("line", "line", version, digest, index=index)
         return found
+
+
+def _on_plan(layout: Layout, values: NDArray[np.float32], **look: Any) -> Picture:
+    """A map, in its true shape where it has one."""
+    columns, rows = plane = layout.info.raster.plane
+    axes = (columns, layout.axes[columns]), (rows, layout.axes[rows])
+    return Picture(values, *axes, true_shape=layout.has_area and "theta" not in plane, of_probe=True, **look)
 
 
 def _legend() -> list[QtWidgets.QWidget]:

@@ -61,7 +61,11 @@ class Indications(QtWidgets.QWidget):
         note = f"mm, peak in {scene.unit}{gain}, sizes at -6 dB" if layout else ""
         if self.found and scene.progress.get("state") != "saved":
             note = f"so far; {note}"
-        self._note.setText(note if self.found or not self.current else "none found")
+        if why := scene.parameters.get("unfocused"):
+            note = f"none are looked for, since {why}"
+        elif self.current and not self.found:
+            note = "none found"
+        self._note.setText(note)
         if self._shown(self.found):
             self._fill()
         if scene.following and scene.complete and self.found:

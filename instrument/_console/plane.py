@@ -1,5 +1,6 @@
 """One picture on named axes, with its colour bar and the cursor."""
 
+import html
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -22,6 +23,7 @@ Axis = tuple[str, NDArray[np.float64]]
 _AXES = {
     **{name: (f"{name} (mm)", 1e3) for name in "xy"},
     "z": ("depth (mm)", 1e3),  # as a DepthAxis marks it
+    "theta": ("theta (deg)", math.degrees(1)),
     "receiver": ("receiver x (mm)", 1e3),
     "element": ("element", 1.0),
     "time": ("time (µs)", 1e6),
@@ -32,7 +34,8 @@ _AXES = {
 class Picture:
     """``values`` (rows, columns) on two named, rising axes in SI. ``scale`` turns them into ``unit``.
 
-    With ``true_shape``, both axes are drawn to the same scale.
+    With ``true_shape``, both axes are drawn to the same scale. With ``of_probe``, z is not a depth but the
+    probe's own position.
     """
 
     values: NDArray[np.float32]
@@ -43,6 +46,7 @@ class Picture:
     flags: NDArray[Any] | None = None
     is_amplitude: bool = True
     true_shape: bool = False
+    of_probe: bool = False
 
 
 def colour_table() -> NDArray[np.uint8]:
@@ -123,8 +127,9 @@ class Plane(QtWidgets.QWidget):
         self.decibels.setEnabled(picture.is_amplitude)
         floor = floor_db if self.decibels.isChecked() and picture.is_amplitude else None
         names = picture.across[0], picture.down[0]
-        if self._framed(names, _extent(picture.across), _extent(picture.down), picture.true_shape):
-            self.plot.setLabels(bottom=_AXES[names[0]][0], left=_AXES[names[1]][0])
+        labels = ["z (mm)" if name == "z" and picture.of_probe else _AXES[name][0] for name in names]
+        if self._framed(labels, _extent(picture.across), _extent(picture.down), picture.true_shape):
+            self.plot.setLabels(bottom=labels[0], left=labels[1])
             self.box.invertY(names[1] != "y")
             self.box.setAspectLocked(picture.true_shape)
             self.fit()
@@ -173,7 +178,7 @@ class Plane(QtWidgets.QWidget):
         unit = f"dB re {levels[1] * picture.scale:.3g} {picture.unit}" if floor else picture.unit
         if self._barred(ends, unit):
             self.bar.setLevels(ends)
-            self.bar.axis.setLabel(unit)
+            self.bar.axis.setLabel(html.escape(unit))
 
     def _clicked(self, event: Any) -> None:
         if event.button() == QtCore.Qt.MouseButton.LeftButton and not event.isAccepted():
