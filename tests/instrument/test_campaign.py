@@ -1,5 +1,6 @@
 """Seeded faults and kills in whole scans, across every driver. ECHOTANK_CAMPAIGN=500 runs them all."""
 
+import itertools
 import os
 import random
 import time
@@ -7,6 +8,7 @@ import time
 import numpy as np
 import pytest
 
+from echotank import drivers
 from echotank.instrument import ScanError, open_scan, resume
 from echotank.simulators import Fault
 from support.frames import small_array
@@ -29,6 +31,12 @@ RECORDERS = [
 TRIGGERING = ("galil", "vxm", "galil+grbl")
 SWEPT_ONLY_BY = {"rigol": (), "siglent": TRIGGERING, "lecroy": TRIGGERING}
 LINES = 4
+
+
+def test_every_driver_takes_part():
+    """The ESP300 has the driver of the ESP301."""
+    models = {name for each in CONTROLLERS for name in each.split("+")} | {*itertools.chain(*RECORDERS)}
+    assert set(drivers.models()) - models == {"esp300", "micropulse-array"}  # the latter is ``with_array``
 
 
 def impatient(setup):
@@ -94,6 +102,8 @@ def test_a_fault_ends_in_recovery_or_in_a_safe_and_resumable_stop(
     mode = chance.choice(["stepped", "continuous"])
     controller = CONTROLLERS[seed % len(CONTROLLERS)]
     digitizer, pulser = chance.choice(RECORDERS)
+    if digitizer == "picoscope" and not with_array:
+        pytest.importorskip("pycosdk")
     if controller in STEPPING or controller not in SWEPT_ONLY_BY.get(digitizer, CONTROLLERS):
         mode = "stepped"
     scan = {"mode": mode, "x": ["0 mm", "6 mm"], "y": ["0 mm", "4.5 mm"]}

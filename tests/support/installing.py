@@ -1,7 +1,6 @@
 """Installing an example as the outside package that it is, offline and for the length of a `with` block."""
 
 import contextlib
-import importlib
 import os
 import sys
 import tomllib
@@ -17,12 +16,12 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
 def installed(project, scratch):
     """Build the wheel of the folder `project` with its own backend, and unpack it under `scratch`.
 
-    This process and its children then find its modules and entry points. The backend must be installed
-    already, as `flit_core` is.
+    This process and its children then find its modules and entry points. Without the backend, the test
+    skips.
     """
     system = tomllib.loads((project / "pyproject.toml").read_text("utf-8"))["build-system"]
     with contextlib.chdir(project):
-        wheel = importlib.import_module(system["build-backend"]).build_wheel(str(scratch))
+        wheel = pytest.importorskip(system["build-backend"]).build_wheel(str(scratch))
     site = scratch / "site"
     with zipfile.ZipFile(scratch / wheel) as archive:
         archive.extractall(site)

@@ -1,6 +1,7 @@
-"""Skipping the window's tests where Qt cannot load, and forbidding skips where nothing may be missing."""
+"""Skipping the tests that need Qt or an extra, and forbidding skips where nothing may be missing."""
 
 import importlib
+import importlib.util
 import os
 import sys
 
@@ -60,10 +61,20 @@ class NoSkips:
         return report
 
 
+class WithoutPycosdk:
+    """Skips the tests that name the PicoScope, whose driver needs an extra."""
+
+    def pytest_runtest_setup(self, item):
+        if "picoscope" in item.nodeid:
+            pytest.skip("needs the package pycosdk")
+
+
 def install(plugins):
     """Call before pytest is configured, which is when pytest-qt would load Qt and end the whole run."""
     if reason := why_no_window():
         plugins.set_blocked("pytest-qt")
         plugins.register(WithoutQt(reason))
+    if importlib.util.find_spec("pycosdk") is None:
+        plugins.register(WithoutPycosdk())
     if os.environ.get("ECHOTANK_NO_SKIPS"):
         plugins.register(NoSkips())

@@ -136,7 +136,7 @@ def stored_again(source, folder, chosen, random):
 
 def as_files(info, lines, volts, timebase, folder, random):
     """One file for each A-scan, named by its position."""
-    name = ["x{:g}_y{:g}.csv", "Prüfung y={1:+05.1f}mm x={0:+05.1f}mm.CSV"][random.integers(2)]
+    name = ["x{:g}_y{:g}.csv", storable("Procédé y={1:+05.1f}mm x={0:+05.1f}mm.CSV")][random.integers(2)]
     (traces := folder / "traces").mkdir()
     for line, row in zip(lines, volts, strict=True):
         for position, trace in zip((line.positions[:, :2] * 1e3).round(1) + 0.0, row, strict=True):
