@@ -26,7 +26,38 @@ _DEFAULTS = RunOptions()
 
 
 def scan(setup: Setup | FileName, out: FileName, *, options: RunOptions = _DEFAULTS) -> None:
-    """Scan into the folder ``out``, which gets scan.h5, image.h5 and cscan.png. Waits for all three."""
+    """Run a scan, and wait until its files are written.
+
+    Args:
+        setup: A set-up with ``rig``, ``part`` and ``scan``, or the name of its file.
+        out: The folder that gets scan.h5 and, unless imaging is off, image.h5 and cscan.png.
+        options: How the run is shown and reached.
+
+    Raises:
+        SetupError: The set-up is wrong, or the scan could not be imaged.
+        FileError: The folder already holds a scan, or cannot be written.
+        ScanError: The scan could not start or go on. It is a `ScanStopped` if it was stopped.
+
+    Example:
+        Five A-scans in the virtual tank.
+
+        >>> from echotank.instrument import RunOptions, Setup, open_scan, scan
+        >>> window = {"delay": "35 us", "duration": "10 us", "rate": "25 MHz"}
+        >>> setup = Setup().replace({
+        ...     "rig": {
+        ...         "axes": {"model": "grbl", "address": "sim", "axes": {"x": "X", "y": "Y", "z": "Z"}},
+        ...         "pulser": {"model": "dpr300", "address": "sim"},
+        ...         "digitizer": {"model": "infiniivision", "address": "sim", **window},
+        ...     },
+        ...     "probe": {"diameter": "6 mm", "frequency": "2.25 MHz"},
+        ...     "part": {"layers": [{"material": "water", "thickness": "30 mm"}, {"material": "steel"}]},
+        ...     "scan": {"x": ["0 mm", "4 mm"], "y": "0 mm", "z": "0 mm", "step": "1 mm"},
+        ... })
+        >>> scan(setup, "run", options=RunOptions(imaging=False))
+        >>> with open_scan("run") as recording:
+        ...     recording.lines_stored, len(recording.line(0).samples)
+        (1, 5)
+    """
     setup, folder = _loaded(setup), Path(out)
     refuse_existing(folder / SCAN_NAME)
     with Session(options) as session, Rig(setup, session.cancel, options.record, session.warn) as rig:
@@ -40,9 +71,17 @@ def resume(
     at_origin: bool = False,
     options: RunOptions = _DEFAULTS,
 ) -> None:
-    """Finish the scan in ``folder``. The ``[rig]`` of ``rig`` replaces the stored one, for changed addresses.
+    """Finish a scan that was interrupted.
 
-    ``at_origin`` confirms that axes without home switches are back where the scan was first started.
+    Args:
+        folder: The scan's folder.
+        rig: A set-up, or its file, whose ``[rig]`` replaces the stored one, for changed addresses.
+        at_origin: Confirms that axes without home switches are back where the scan was first started.
+        options: How the run is shown and reached.
+
+    Raises:
+        SetupError: ``rig`` changes what must stay the same within a scan.
+        ScanError: The instruments record differently from before, or the scan could not go on.
     """
     setup = stored_setup(Path(folder))
     with Session(options) as session:
@@ -61,9 +100,14 @@ def replay(
     rate: float | None = None,
     options: RunOptions = _DEFAULTS,
 ) -> None:
-    """Stream a recorded scan through live imaging into ``out``, at up to ``rate`` A-scans a second.
+    """Stream a recorded scan through live imaging.
 
-    ``changes`` overrides the file's set-up, as in ``Setup.replace``.
+    Args:
+        file: Anything that `open_scan` opens.
+        out: The folder for the image.
+        changes: Overrides of the file's set-up, as in `Setup.replace`.
+        rate: The most A-scans a second; by default there is no limit.
+        options: How the run is shown and reached.
     """
     with open_with(Path(file), _overrides(changes)) as recording, Session(options) as session:
         replay_scan(recording, Path(out), session, rate)
@@ -72,9 +116,17 @@ def replay(
 def image(
     file: FileName, out: FileName, *, changes: Mapping[str, Any] | None = None, scheduler: str | None = None
 ) -> None:
-    """Image a recorded scan into the file ``out``, with a PNG beside it.
+    """Image a recorded scan. Doubts about it are given as an ``ImagingWarning``.
 
-    ``changes`` is as for ``replay``, and ``scheduler`` as in ``RunOptions``.
+    Args:
+        file: Anything that `open_scan` opens.
+        out: The image file, such as "image.h5". A PNG goes beside it.
+        changes: Overrides of the file's set-up, as in `Setup.replace`.
+        scheduler: The address of a Dask scheduler to use.
+
+    Raises:
+        FileError: ``file`` cannot be read, or ``out`` cannot be written.
+        SetupError: ``changes`` are not valid, or the scan cannot be imaged with its set-up.
     """
     remarks: list[str] = []
     image_file(Path(file), Path(out), _overrides(changes), remarks.append, scheduler)

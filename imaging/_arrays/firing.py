@@ -15,9 +15,11 @@ DELAY_TOLERANCE = 0.25  # periods by which a delay may miss a plane wave
 
 @dataclass(frozen=True, eq=False, init=False)
 class Pairs:
-    """A matrix capture: trace ``a`` was sent by element ``transmit[a]`` and received by ``receive[a]``.
+    """A matrix capture. Any subset of the pairs of elements will do, in any order.
 
-    Elements count from 0. Any subset of the pairs will do, in any order.
+    Attributes:
+        transmit: The element, from 0, that sent each trace: shape (traces,).
+        receive: The element that received it: shape (traces,).
     """
 
     transmit: NDArray[np.int64]
@@ -32,12 +34,20 @@ class Pairs:
 
     @classmethod
     def full(cls, count: int) -> "Pairs":
-        """Every pair of ``count`` elements, with the receiver running fastest."""
+        """Every pair of elements, with the receiver running fastest.
+
+        Args:
+            count: The number of elements. There are count^2 pairs.
+        """
         return cls(*np.divmod(np.arange(count * count), count))
 
     @classmethod
     def half(cls, count: int) -> "Pairs":
-        """The pairs with receiver >= transmitter, with the receiver running fastest."""
+        """The pairs with receiver >= transmitter, with the receiver running fastest.
+
+        Args:
+            count: The number of elements. There are count (count + 1) / 2 pairs.
+        """
         return cls(*np.triu_indices(count))
 
 
@@ -45,10 +55,12 @@ class Pairs:
 class PlaneWaves:
     """W plane waves, each received by all E elements. The traces are (W * E, t), wave by wave.
 
-    polar, azimuth: (W,) directions in the part, in radians. The part is the second layer, or the only one.
-        The polar angle is from z and may be negative; the azimuth is from x towards y.
-    delays: (W, E) seconds after time zero at which each element fired.
-    gains: (W,) the linear gain each wave was recorded with. Imaging divides it out.
+    Attributes:
+        polar: Each wave's angle from z in the part, in rad: shape (W,). It may be negative. The part is the
+            second layer, or the only one.
+        azimuth: Each wave's angle from x towards y, in rad: shape (W,).
+        delays: When each element fired, in s after time zero: shape (W, E).
+        gains: The linear gain that each wave was recorded with: shape (W,). Imaging divides it out.
     """
 
     polar: Doubles
@@ -76,7 +88,16 @@ class PlaneWaves:
         *,
         gains: ArrayLike = 1.0,
     ) -> "PlaneWaves":
-        """The waves in these directions, each with its first element firing at time zero."""
+        """The waves in these directions, each with its first element firing at time zero.
+
+        Args:
+            probe: The array.
+            medium: The layers, whose speeds turn the angles into delays by Snell's law.
+            polar, azimuth, gains: As in `PlaneWaves`: shape (W,), or one number for all waves.
+
+        Raises:
+            ValueError: A wave is beyond the critical angle, or a linear array is steered along y.
+        """
         count = max(np.size(polar), np.size(azimuth))
         polar, azimuth = _row("polar", polar, count, "wave"), _row("azimuth", azimuth, count, "wave")
         delays = slowness(probe, medium, polar, azimuth) @ centres(probe).T
@@ -86,7 +107,17 @@ class PlaneWaves:
     def from_delays(
         cls, probe: Probe, medium: Medium, delays: ArrayLike, *, gains: ArrayLike = 1.0
     ) -> "PlaneWaves":
-        """The waves that ``delays`` (W, E) launch, by a least-squares fit over the live elements."""
+        """The waves that given delays launch, by a least-squares fit over the live elements.
+
+        Args:
+            probe: The array.
+            medium: The layers, whose speeds turn the delays into angles by Snell's law.
+            delays, gains: As in `PlaneWaves`.
+
+        Raises:
+            ValueError: A wave is beyond the critical angle, or its delays miss a plane wave by over a quarter
+                of the probe's period, where its frequency is known.
+        """
         table = _delay_table(delays, probe)
         along, across = _fit(table, probe, np.zeros((len(table), 2)))[0].T * part_speed(medium)
         sines = np.hypot(along, across)

@@ -24,8 +24,13 @@ _DEFAULT_FOCUS = Focus()
 class ArrayFocuser:
     """Focuses any number of frames that were recorded alike. It keeps no state between them.
 
-    Attributes: the evenly spaced axes ``x``, ``y`` and ``z`` from the probe's origin, with ``y`` None for
-    a linear array; ``method`` and ``band`` as resolved.
+    Args:
+        timebase, firing, probe, medium, focus: As for `migrate_frame`.
+
+    Attributes:
+        x, y, z: The evenly spaced axes, in m from the probe's origin. A linear array has None for ``y``.
+        method: The method that is used.
+        band: The -6 dB frequencies that are used, in Hz.
     """
 
     def __init__(
@@ -44,9 +49,13 @@ class ArrayFocuser:
         self.method, self._engine = _choose(region, firing)
 
     def focus(self, frame: ArrayLike) -> NDArray[np.complex64]:
-        """The analytic image (x, z) or (y, x, z) of a frame (trace, t). Its magnitude is the envelope.
+        """Focus one frame. Images of the same voxels from other probe positions add up coherently.
 
-        Images of the same voxels from other probe positions add up coherently.
+        Args:
+            frame: Real samples in the order of the firing: shape (traces, t).
+
+        Returns:
+            The analytic image: shape (x, z) or (y, x, z). Its magnitude is the envelope.
         """
         region = self._region
         traces = as_traces(frame, region.timebase)
@@ -69,7 +78,43 @@ def migrate_frame(
     medium: Medium,
     focus: Focus = _DEFAULT_FOCUS,
 ) -> Image:
-    """Focus one frame (trace, t) of an array. For many frames, `ArrayFocuser` prepares only once."""
+    """Focus one frame of an array. For many frames, `ArrayFocuser` prepares only once.
+
+    "tfm" and "pwi" delay and sum: I(r) is a weighted sum over the analytic traces of s(t_out(r) + t_back(r)),
+    the times from the firing to the voxel r and from there to the receiver. "pwi-lu" and "pwi-stolt" work on
+    the spectrum. Merabet, Robert and Prada (2019) give the three methods for plane waves.
+
+    Args:
+        frame: Real samples in the order of ``firing``: shape (traces, t).
+        timebase: The times of the samples.
+        firing: How each trace was sent and received.
+        probe: The array. It needs a frequency unless ``focus`` has a band.
+        medium: The layers below it.
+        focus: The method, the region and the band.
+
+    Returns:
+        The envelope: shape (x, z) for a linear array, else (y, x, z), on axes from the probe's origin.
+
+    Raises:
+        ValueError: The frame, the firing, the probe and the method do not fit each other, or the region lies
+            outside the record or is too large.
+
+    Example:
+        A point at x = 1 mm and z = 10 mm, in steel.
+
+        >>> import numpy as np
+        >>> from echotank.imaging import Focus, Layer, Medium, Pairs, Probe, Timebase, migrate_frame
+        >>> probe, pairs = Probe.linear(16, 0.6e-3, frequency=5e6), Pairs.full(16)
+        >>> timebase = Timebase(rate=50e6, delay=0.0, samples=300)
+        >>> leg = np.hypot(np.array(probe.elements)[:, 0] - 0.001, 0.010) / 5900
+        >>> t = timebase.times - (leg[pairs.transmit] + leg[pairs.receive])[:, None]
+        >>> frame = np.exp(-((t / 0.2e-6) ** 2)) * np.cos(2 * np.pi * 5e6 * t)
+        >>> steel, focus = Medium((Layer(5900),)), Focus(x=(-0.004, 0.004), z=(0.005, 0.015), pixel=0.2e-3)
+        >>> image = migrate_frame(frame, timebase, pairs, probe=probe, medium=steel, focus=focus)
+        >>> i, k = np.unravel_index(image.envelope.argmax(), image.envelope.shape)
+        >>> print(f"{image.x[i]:.4f} {image.z[k]:.4f}")
+        0.0010 0.0100
+    """
     focuser = ArrayFocuser(timebase, firing, probe=probe, medium=medium, focus=focus)
     return Image(np.abs(focuser.focus(frame)), focuser.x, focuser.y, focuser.z)
 

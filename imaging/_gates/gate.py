@@ -23,7 +23,14 @@ FIRST_PEAK, CROSSING = _MODES.index("first-peak"), _MODES.index("crossing")
 
 
 class Flag(IntEnum):
-    """The state of one pixel of a gate's maps."""
+    """The state of one pixel of a gate's maps.
+
+    Attributes:
+        OK: An echo was measured.
+        UNSCANNED: There is no trace, or it is not all finite.
+        NO_ECHO: No echo was found in the gate, or in one that it follows.
+        SATURATED: The signal is clipped, so the true amplitude may be larger.
+    """
 
     OK = 0
     UNSCANNED = 1
@@ -35,13 +42,15 @@ class Flag(IntEnum):
 class Gate:
     """A time window in which one echo is measured.
 
-    ``start`` and ``end`` are seconds after the firing, or after the echo named by ``follow``: another gate's,
-    or ``"interface"``, the first strong echo of the trace unless a gate has that name.
-
-    ``mode`` picks the largest echo, the first echo that reaches ``threshold`` (volts), or the moment the
-    signal reaches it. With no threshold the last two use half the gate's largest value. ``signal`` is what
-    amplitude and threshold refer to. Both peak modes time the centre of the echo's envelope, whichever the
-    signal.
+    Attributes:
+        name: The key of its maps.
+        start, end: In s after the firing, or after the echo that it follows.
+        follow: The name of another gate, or "interface": the first strong echo of the trace, unless a gate
+            has that name.
+        mode: "peak" picks the largest echo, "first-peak" the first that reaches the threshold, and "crossing"
+            the moment that the signal reaches it. Both peak modes time the centre of the echo's envelope.
+        threshold: In V. With 0, "first-peak" and "crossing" use half the gate's largest value.
+        signal: What amplitude and threshold refer to: "rectified" or "envelope".
     """
 
     name: str
@@ -70,9 +79,11 @@ class Gate:
 
 @dataclass(frozen=True)
 class TimeGain:
-    """Time-corrected gain: ``points`` of (seconds, dB), straight in dB between them and level beyond them.
+    """Time-corrected gain.
 
-    Times count from the firing, or from the interface echo if ``from_interface``.
+    Attributes:
+        points: Pairs of (s, dB) in order of time. The gain is straight in dB between them, and level beyond.
+        from_interface: Whether the times count from the interface echo, and not from the firing.
     """
 
     points: tuple[tuple[float, float], ...]
@@ -90,12 +101,23 @@ class TimeGain:
             raise ValueError("the points of a time gain must be in order of increasing time")
 
     def factors(self, times: NDArray[np.floating]) -> NDArray[np.float64]:
-        """The factor on amplitude at each of ``times``, which count as the points do."""
+        """The factor on amplitude, 10^(dB / 20).
+
+        Args:
+            times: In s, counted as the points are. The result has their shape.
+        """
         return np.asarray(10 ** (np.interp(times, *np.array(self.points).T) / 20))
 
 
 def check_gates(gates: Sequence[Gate]) -> None:
-    """Raise ValueError if names repeat, or a gate follows an unknown gate or, through others, itself."""
+    """Check that gates can be measured together.
+
+    Args:
+        gates: All of them, in any order.
+
+    Raises:
+        ValueError: Names repeat, or a gate follows an unknown gate or, through others, itself.
+    """
     names = [gate.name for gate in gates]
     for gate in gates:
         if names.count(gate.name) > 1:

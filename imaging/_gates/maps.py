@@ -16,11 +16,15 @@ _BLOCK_SAMPLES = 1 << 17
 
 @dataclass(frozen=True, eq=False)
 class GateMaps:
-    """One gate's value for each trace: float32, NaN where there is no echo, and a ``Flag`` as uint8.
+    """One gate's value for each trace. Maps have the traces' shape without time, and NaN for no echo.
 
-    ``amplitude`` is in volts and ``time`` in seconds after the firing. ``depth`` is from the probe face, and
-    ``thickness`` from the followed echo (the interface echo for a fixed gate), both in metres.
-    ``face_time`` is the time of the echo that this gate takes for the front wall.
+    Attributes:
+        amplitude: In V.
+        time: In s after the firing.
+        depth: From the probe face, in m.
+        thickness: From the followed echo, or from the interface echo for a fixed gate, in m.
+        flags: A `Flag` as uint8. The other maps are float32.
+        face_time: The time of the echo that this gate takes for the front wall, in s after the firing.
     """
 
     amplitude: NDArray[np.float32]
@@ -43,11 +47,38 @@ def apply_gates(
     time_gain: TimeGain | None = None,
     pulse_delay: float = 0.0,
 ) -> dict[str, GateMaps]:
-    """Measure ``gates`` on ``traces`` (..., t), giving maps of shape (...) under each gate's name.
+    """Measure the echo in each gate of each trace.
 
-    Volts are ``code * scale + offset``. Codes at or beyond ``clip`` (lowest, highest) are saturated. A trace
-    that is not all finite is unscanned. Without a ``medium``, depth and thickness are NaN.
-    Depths leave out the ``pulse_delay``, in seconds, as a focused image does; times and gates include it.
+    Args:
+        traces: Real codes, shape (..., t). A trace that is not all finite is unscanned.
+        timebase: The times of the samples.
+        gates: What to measure.
+        medium: The layers. Without them, depth and thickness are NaN.
+        scale, offset: Volts are ``code * scale + offset``.
+        clip: The lowest and the highest code. Codes at or beyond them are saturated.
+        time_gain: A gain that counts in amplitudes and thresholds.
+        pulse_delay: In s. Depths leave it out, as a focused image does; times and gates include it.
+
+    Returns:
+        Maps of shape (...) under each gate's name.
+
+    Raises:
+        ValueError: The traces do not fit the time base, the scale, offset or clip is not usable, or
+            `check_gates` refuses the gates.
+
+    Example:
+        A plate of 12 mm under 30 mm of water.
+
+        >>> import numpy as np
+        >>> from echotank.imaging import Gate, Layer, Medium, Timebase, apply_gates
+        >>> timebase = Timebase(rate=100e6, delay=35e-6, samples=1500)
+        >>> t = timebase.times - np.array([[40e-6], [44e-6]])
+        >>> trace = [1.0, 0.4] @ (np.exp(-((t / 0.2e-6) ** 2)) * np.cos(2 * np.pi * 5e6 * t))
+        >>> gate = Gate("back", 2e-6, 6e-6, follow="interface")
+        >>> medium = Medium((Layer(1500, 0.030), Layer(6000)))
+        >>> back = apply_gates([trace], timebase, [gate], medium=medium)["back"]
+        >>> print(f"{back.amplitude[0]:.2f} V, {back.thickness[0]:.4f} m")
+        0.40 V, 0.0120 m
     """
     codes = np.asarray(traces)
     if codes.dtype.kind not in "iuf" or codes.shape[-1:] != (timebase.samples,):
@@ -98,11 +129,17 @@ def gate_depths(
     pulse_delay: float = 0.0,
     face_time: float | None = None,
 ) -> tuple[float, float]:
-    """The range of z, from the probe face, in which a focused image shows what ``gate`` holds.
+    """The first and last z, in m from the probe face, at which a focused image shows what a gate holds.
 
-    ``pulse_delay`` and ``face_time`` are as in `DepthScale`. The interface echo is taken to come from the
-    face (from the start of the record if there is only one layer), and the echo in any other followed gate
-    from the first layer boundary or back wall inside that gate, or else from its middle.
+    The interface echo is taken to come from the face (from the start of the record if there is only one
+    layer), and the echo in any other followed gate from the first layer boundary or back wall inside that
+    gate, or else from its middle.
+
+    Args:
+        gate: The gate in question.
+        gates: All gates, among them those that it follows.
+        timebase: The times of the samples.
+        medium, pulse_delay, face_time: As in `DepthScale`, with the times in s.
     """
     scale = DepthScale(medium, pulse_delay=pulse_delay, face_time=face_time)
     chain = lineage(gate, gates)

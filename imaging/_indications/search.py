@@ -21,12 +21,17 @@ _SIDE_LOBE_REACH = 2.0  # in -6 dB widths from the edge of the main lobe
 
 @dataclass(frozen=True)
 class Indication:
-    """A reflector, in metres; ``y`` and ``size_y`` are None in a 2-D image.
+    """A reflector. Its region is what lies within 6 dB of its peak.
 
-    The sizes span the region within 6 dB of ``peak``. ``x`` and ``y`` are its middle, and ``z`` the peak's
-    distance from the probe. ``peak`` includes ``gain``, the time gain in dB. ``cut`` says that the region
-    reaches the edge of what was imaged, so the reflector may be larger, stronger and centred elsewhere.
-    ``depth`` is below the part's face, and None where only the image is known.
+    Attributes:
+        x, y: The middle of the region, in m. ``y`` is None in a 2-D image.
+        z: The peak's distance from the probe, in m.
+        peak: The envelope's value there, with ``gain`` included.
+        size_x, size_y, size_z: The extent of the region, in m. ``size_y`` is None in a 2-D image.
+        depth: Below the part's face, in m; None where only the image is known.
+        gain: The time gain at the peak, in dB.
+        cut: Whether the region reaches the edge of what was imaged, so that the reflector may be larger,
+            stronger and centred elsewhere.
     """
 
     x: float
@@ -50,13 +55,32 @@ def find_indications(
     limit: int = 100,
     gain: ArrayLike | None = None,
 ) -> list[Indication]:
-    """Up to ``limit`` reflectors between the depths ``z``, strongest first.
+    """The reflectors in a focused image, strongest first.
 
     Walls, side lobes and noise are left out. What spans half of the scan counts as a wall, unless it ends
     inside the image as a point or a planar flaw does. So does what reaches a corner of the image at z = 0,
     where the ends of a part echo the wave along its surface.
-    ``threshold`` is in dB from the strongest reflector that is neither a wall nor a large flat flaw.
-    ``gain`` holds a factor for each z. It counts in peaks, order and threshold, and moves no reflector.
+
+    Args:
+        image: Its envelope, (x, z) or (y, x, z), may be a data set on disk.
+        z: The first and last depth to report, in m from the probe face; by default all.
+        threshold: In dB, 0 or less, from the strongest reflector that is neither a wall nor a large flat
+            flaw.
+        limit: The most reflectors to return.
+        gain: A linear factor for each depth: shape (z,). It counts in peaks, order and threshold, and moves
+            no reflector.
+
+    Raises:
+        ValueError: The envelope or the gain does not fit the axes, or an argument is out of range.
+
+    Example:
+        >>> import numpy as np
+        >>> from echotank.imaging import Image, find_indications
+        >>> x, z = np.arange(80) * 0.5e-3, np.arange(200) * 0.2e-3
+        >>> spot = 0.5 ** (((x[:, None] - 0.012) / 1.5e-3) ** 2 + ((z - 0.025) / 0.6e-3) ** 2)
+        >>> (found,) = find_indications(Image(spot.astype(np.float32), x, None, z))
+        >>> print(f"{found.x:.4f} {found.z:.4f} {found.size_x:.4f}")
+        0.0120 0.0250 0.0030
     """
     axes = [np.asarray(axis) for axis in (image.y, image.x, image.z) if axis is not None]
     envelope = image.envelope
@@ -136,8 +160,13 @@ def _is_cut(
 def color_levels(values: ArrayLike, *, floor_db: float | None = None) -> tuple[float, float]:
     """The ends of a colour bar that spans every finite value, so that not even one pixel is clipped.
 
-    With ``floor_db``, such as -40, the lower end is that far below the largest value instead. The ends always
-    differ; they are 0 and 1 if nothing is finite.
+    Args:
+        values: A map or an image of any shape.
+        floor_db: A level below 0 dB, such as -40. If the largest value is positive, the lower end is that far
+            below it instead.
+
+    Returns:
+        The lower and the upper end. They always differ, and are 0 and 1 if nothing is finite.
     """
     if floor_db is not None and not floor_db < 0:
         raise ValueError(f"floor_db must be below 0, not {floor_db}")

@@ -35,20 +35,23 @@ ArrayMethod = Literal["tfm", "pwi", "pwi-lu", "pwi-stolt"]
 class Focus:
     """How to focus a scan or an array's frame. Every field is optional.
 
-    method: ``"psm"`` or ``"mulok"`` for a scan; ``"tfm"``, ``"pwi"``, ``"pwi-lu"`` or ``"pwi-stolt"``
-        for an array. By default ``"tfm"`` for a matrix capture, and otherwise the faster one for the job.
-    band: the -6 dB frequencies in Hz; by default from the probe's frequency.
-    z: the first and last depth from the probe face; by default all that the time window covers.
-    z_step: by default fine enough to catch the peak of every echo.
-    reference: an echo to correlate with, which removes the pulse delay.
-    aperture: the half-angle in the first layer, in radians; by default from the probe or the step.
-
-    For arrays only:
-
-    x, y: the first and last position from the probe's origin; by default the extent of the array.
-    pixel: the step along x and y, and along z unless ``z_step`` is given; by default from the wavelength.
-    angles: the plane waves to synthesise from a matrix capture, as (polar, azimuth) in the part, in radians.
-    memory: the most bytes to use for tables and buffers, beside the frame and the image; by default 1 GB.
+    Attributes:
+        method: ``"psm"`` or ``"mulok"`` for a scan; ``"tfm"``, ``"pwi"``, ``"pwi-lu"`` or ``"pwi-stolt"``
+            for an array. By default ``"tfm"`` for a matrix capture without ``angles``, and otherwise the
+            faster one for the job.
+        band: The -6 dB frequencies, in Hz; by default 0.4 to 1.75 times the probe's frequency.
+        z: The first and last depth from the probe face, in m; by default all that the time window covers,
+            which for an array starts at the part.
+        z_step: In m; by default fine enough to catch the peak of every echo.
+        reference: An echo to correlate with, which removes the pulse delay.
+        aperture: The half-angle in the first layer, in rad; by default from the probe or the step.
+        x, y: For arrays, the first and last position from the probe's origin, in m; by default the extent of
+            the array.
+        pixel: For arrays, the step along x and y, and along z unless ``z_step`` is given, in m; by default
+            from the wavelength.
+        angles: The plane waves to synthesise from a matrix capture, as (polar, azimuth) in the part, in rad.
+        memory: For arrays, the most bytes to use for tables and buffers, beside the frame and the image; by
+            default 1 GB.
     """
 
     method: ScanMethod | ArrayMethod | None = None

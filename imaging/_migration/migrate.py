@@ -21,9 +21,12 @@ _ANY_PROBE, _DEFAULT_FOCUS = Probe(), Focus()
 
 
 class Rows:
-    """Rows of the image, from line ``start`` on.
+    """Rows of the image, as `LiveMigration` gives them.
 
-    Rows that are not ``final`` are focused along the line only; final ones replace them later.
+    Attributes:
+        start: The number of the first line, from 0 in order of arrival.
+        envelope: Shape (lines, x, z). The constructor also takes a function that returns it.
+        final: False for rows that are focused along the line only. Final ones replace them later.
     """
 
     def __init__(
@@ -52,10 +55,43 @@ def migrate(
     focus: Focus = _DEFAULT_FOCUS,
     surface: Surface | None = None,
 ) -> Image:
-    """Focus traces (x, t) or (y, x, t), taken at evenly spaced positions, through the layers of ``medium``.
+    """Focus a single probe's pulse-echo scan through flat layers.
 
-    With a ``surface``, its water path at the middle of the scan replaces the first layer's thickness,
-    and z runs along the part's normal.
+    In a layer of speed c, the spectrum P(kx, ky, w) of the traces is carried down by dz with the phase shift
+    exp(i kz dz), where kz^2 = (2 w / c)^2 - kx^2 - ky^2. The image at each depth is that field at time zero.
+    "psm" follows Olofsson (2010), and "mulok" Skjelvareid, Olofsson, Birkelund and Larsen (2011).
+
+    Args:
+        traces: Real samples, shape (x, t), or (y, x, t) with ``y``.
+        timebase: The times of the samples.
+        x: The evenly spaced positions along a line, ascending or descending, in m: shape (x,).
+        y: Those of the lines, likewise: shape (y,). None for a single line.
+        medium: The layers below the probe.
+        probe: Its diameter sets the aperture. It needs a frequency unless ``focus`` has a band.
+        focus: The method, the depths and the band.
+        surface: A tilted face to level. Its water path at the middle of the scan replaces the first layer's
+            thickness, and z runs along the part's normal.
+
+    Returns:
+        The envelope at the same positions, in the unit of the traces: shape (x, z) or (y, x, z).
+
+    Raises:
+        ValueError: The traces are not finite or do not fit the axes, the positions are uneven, the band is
+            not known, or the depths lie outside the record.
+
+    Example:
+        A wire at x = 12 mm, under 30 mm of water.
+
+        >>> import numpy as np
+        >>> from echotank.imaging import Focus, Layer, Medium, Probe, Timebase, migrate
+        >>> timebase, x = Timebase(rate=20e6, delay=35e-6, samples=256), np.arange(64) * 0.5e-3
+        >>> t = timebase.times - 2 * np.hypot(x - 0.012, 0.030)[:, None] / 1480
+        >>> traces = np.exp(-((t / 0.5e-6) ** 2)) * np.cos(2 * np.pi * 2e6 * t)
+        >>> water, focus = Medium((Layer(1480),)), Focus(z=(0.028, 0.032), z_step=0.2e-3)
+        >>> image = migrate(traces, timebase, x, medium=water, probe=Probe(6e-3, 2e6), focus=focus)
+        >>> i, k = np.unravel_index(image.envelope.argmax(), image.envelope.shape)
+        >>> print(f"{image.x[i]:.4f} {image.z[k]:.4f}")
+        0.0120 0.0300
     """
     array = as_traces(traces, timebase)
     plan = Plan(timebase, x, y, medium, probe, focus, surface)
@@ -80,7 +116,11 @@ def check_focus(
     probe: Probe = _ANY_PROBE,
     focus: Focus = _DEFAULT_FOCUS,
 ) -> None:
-    """Raise the ValueError that `migrate` would for these arguments, with no traces and at little cost."""
+    """Raise the ValueError that `migrate` would for these arguments, with no traces and at little cost.
+
+    Args:
+        timebase, x, y, medium, probe, focus: As for `migrate`.
+    """
     plan = Plan(timebase, x, y, medium, probe, focus, None)
     plan.margin(0)
     plan.margin(1)
@@ -89,11 +129,16 @@ def check_focus(
 class LiveMigration:
     """`migrate`, a line at a time, at a cost per line and a memory that do not grow with the scan.
 
-    ``y`` holds the positions of all planned lines in order of arrival, or is None for a single line.
-    With ``preview`` false there are no provisional rows, and longer strips make the rest faster.
+    Args:
+        timebase, x, medium, probe, focus, surface: As for `migrate`.
+        y: The positions of all planned lines in order of arrival, in m: shape (y,). None for a single line.
+        preview: Whether to give provisional rows. Without them, longer strips make the rest faster.
 
-    Attributes: ``z``, ``method``, ``band`` and ``medium`` as resolved; ``margin``, the number of lines
-    either side that contribute to a row; ``lag``, the most lines that final rows trail the scan by.
+    Attributes:
+        z: The image's depths from the probe face, in m.
+        method, band, medium: Those that are used, with the band in Hz.
+        margin: The number of lines either side that contribute to a row.
+        lag: The most lines that final rows trail the scan by.
     """
 
     def __init__(
@@ -116,9 +161,16 @@ class LiveMigration:
         self.method, self.margin, self.lag = strips.operator.method, strips.margin, strips.lag
 
     def add(self, line: ArrayLike) -> list[Rows]:
-        """Take the next line (x, t). Returns its provisional row, then any rows that are now final.
+        """Take the next line. The last planned one makes all remaining rows final.
 
-        The last planned line makes all remaining rows final.
+        Args:
+            line: Real samples, shape (x, t).
+
+        Returns:
+            Its provisional row if ``preview`` is on, then any rows that have become final.
+
+        Raises:
+            ValueError: The line has another shape or is not finite, or the migration is finished.
         """
         strips, plan = self._strips, self._plan
         if strips is None:

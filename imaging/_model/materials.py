@@ -16,7 +16,21 @@ _MARCZAK = (1.402385e3, 5.038813, -5.799136e-2, 3.287156e-4, -1.398845e-6, 2.787
 
 
 def water_speed(celsius: float) -> float:
-    """The speed of sound in pure water at atmospheric pressure, in m/s (Marczak 1997)."""
+    """The speed of sound in pure water at atmospheric pressure, in m/s.
+
+    It is the fifth-order polynomial c = k0 + k1 T + ... + k5 T^5 of Marczak (1997).
+
+    Args:
+        celsius: The temperature T, in degrees Celsius.
+
+    Raises:
+        ValueError: The temperature is not from 0 to 95.
+
+    Example:
+        >>> from echotank.imaging import water_speed
+        >>> round(water_speed(20), 1)
+        1482.4
+    """
     if not 0 <= celsius <= 95:
         raise ValueError(f"the water temperature must be from 0 to 95 degrees Celsius, not {celsius!r}")
     return sum(k * celsius**power for power, k in enumerate(_MARCZAK))
@@ -24,7 +38,14 @@ def water_speed(celsius: float) -> float:
 
 @dataclass(frozen=True)
 class Material:
-    """Typical longitudinal ``speed`` and ``shear_speed`` (None in a liquid) in m/s, and density in kg/m^3."""
+    """Typical values for a material.
+
+    Attributes:
+        name: Its key in `MATERIALS`.
+        speed: Of longitudinal waves, in m/s.
+        shear_speed: Of shear waves, in m/s; None in a liquid.
+        density: In kg/m^3.
+    """
 
     name: str
     speed: float
@@ -76,7 +97,14 @@ _COMPOSITES = {"cfrp", "composite", "fiber", "fiberglass", "fibre", "fibreglass"
 
 
 def find_material(name: str) -> Material:
-    """Look a material up by name or common alias, in any case. The ValueError suggests near names."""
+    """Look a material up in `MATERIALS`.
+
+    Args:
+        name: Its name or a common alias, in any case.
+
+    Raises:
+        ValueError: It is unknown. The message suggests near names.
+    """
     key = " ".join(name.casefold().replace("-", " ").replace("_", " ").split())
     material = MATERIALS.get(_ALIASES.get(key, key))
     if material is not None:
@@ -100,10 +128,15 @@ def _advice(key: str) -> str:
 
 
 def speed_from_thickness(thickness: float, first: ArrayLike, second: ArrayLike) -> float:
-    """The sound speed c = 2 d / (t2 - t1) in a part of known ``thickness``.
+    """The sound speed c = 2 d / (t2 - t1) in a part of known thickness, in m/s.
 
-    ``first`` and ``second`` are the times of echoes one round trip apart: the front and back wall, or two
-    successive back walls. They may be time maps, whose median difference is used and whose NaNs are left out.
+    Args:
+        thickness: d, in m.
+        first, second: The times t1 and t2 of echoes one round trip apart, in s: the front and back wall, or
+            two successive back walls. Of time maps the median difference is used, with NaNs left out.
+
+    Raises:
+        ValueError: No trace has both echoes, or the second does not come after the first.
     """
     require_positive("the thickness", thickness)
     delays = np.atleast_1d(np.asarray(second, np.float64) - np.asarray(first, np.float64))

@@ -16,7 +16,13 @@ def require_positive(name: str, value: float) -> None:
 
 @dataclass(frozen=True)
 class Timebase:
-    """Sample ``i`` of a trace was taken ``delay + i / rate`` seconds after the firing."""
+    """Sample ``i`` of a trace was taken ``delay + i / rate`` seconds after the firing.
+
+    Attributes:
+        rate: The sampling rate, in Hz.
+        delay: The time of the first sample, in s. It may be negative.
+        samples: The number of samples in a trace.
+    """
 
     rate: float
     delay: float
@@ -41,9 +47,12 @@ class Timebase:
 
 @dataclass(frozen=True)
 class Layer:
-    """A flat layer. Only the last layer of a medium may leave out its thickness.
+    """A flat layer.
 
-    Only the wave-equation methods use the density, in kg/m^3.
+    Attributes:
+        speed: Its sound speed, in m/s.
+        thickness: In m. Only the last layer of a medium may leave it out.
+        density: In kg/m^3. Only the wave-equation methods use it.
     """
 
     speed: float
@@ -60,7 +69,11 @@ class Layer:
 
 @dataclass(frozen=True)
 class Medium:
-    """Layers from the probe face down, the water first. The last one goes on below its thickness."""
+    """The flat layers that the sound passes through.
+
+    Attributes:
+        layers: From the probe face down, the water first. The last one goes on below its thickness.
+    """
 
     layers: tuple[Layer, ...]
 
@@ -74,21 +87,29 @@ class Medium:
 
     @property
     def speeds(self) -> NDArray[np.float64]:
-        """The sound speed of each layer."""
+        """The sound speed of each layer, in m/s: shape (layers,)."""
         return np.array([layer.speed for layer in self.layers], dtype=np.float64)
 
     @property
     def tops(self) -> NDArray[np.float64]:
-        """The depth of the top of each layer; the first is 0."""
+        """The depth of the top of each layer, in m: shape (layers,). The first is 0."""
         return np.cumsum([0.0, *(layer.thickness or 0.0 for layer in self.layers[:-1])])
 
     def echo_time(self, depth: float | NDArray[np.floating]) -> NDArray[np.float64]:
-        """The time of the round trip straight down to ``depth`` and back."""
+        """The time of the round trip straight down and back, in s: the sum of 2 d / c over the layers.
+
+        Args:
+            depth: From the probe face, in m. The result has its shape.
+        """
         layer = layer_at(self, depth)
         return np.asarray(self._top_times()[layer] + 2 * (depth - self.tops[layer]) / self.speeds[layer])
 
     def depth(self, time: float | NDArray[np.floating]) -> NDArray[np.float64]:
-        """The depth straight below the probe whose echo returns at ``time``."""
+        """The depth straight below the probe face, in m, from which an echo returns.
+
+        Args:
+            time: Of the round trip, in s. The result has its shape.
+        """
         starts = self._top_times()
         layer = np.maximum(np.searchsorted(starts, time, side="right") - 1, 0)
         return np.asarray(self.tops[layer] + (time - starts[layer]) * self.speeds[layer] / 2)
@@ -106,9 +127,12 @@ def layer_at(medium: Medium, depth: ArrayLike) -> NDArray[np.intp]:
 class Probe:
     """A single flat circular transducer, or a flat array. What is not known stays None.
 
-    elements: the centres (x, y) of an array's elements, from the probe's origin in the plane z = 0.
-    element_size: the size of each, along x and along y.
-    dead: the elements to leave out, counted from 0.
+    Attributes:
+        diameter: Of a single transducer, in m.
+        frequency: The centre frequency, in Hz.
+        elements: The centres (x, y) of an array's elements, in m from the probe's origin in the plane z = 0.
+        element_size: The size of each along x and along y, in m.
+        dead: The elements to leave out, counted from 0.
     """
 
     diameter: float | None = None
@@ -149,7 +173,13 @@ class Probe:
         element_size: tuple[float, float] | None = None,
         dead: Iterable[int] = (),
     ) -> "Probe":
-        """A row of elements along x, centred on the origin."""
+        """A row of elements along x, centred on the origin.
+
+        Args:
+            count: The number of elements.
+            pitch: The distance between their centres, in m.
+            frequency, element_size, dead: As in `Probe`.
+        """
         return cls.matrix((count, 1), pitch, frequency=frequency, element_size=element_size, dead=dead)
 
     @classmethod
@@ -162,7 +192,13 @@ class Probe:
         element_size: tuple[float, float] | None = None,
         dead: Iterable[int] = (),
     ) -> "Probe":
-        """A grid of (along x, along y) elements, centred on the origin and numbered with x fastest."""
+        """A grid of elements, centred on the origin and numbered with x fastest.
+
+        Args:
+            counts: The number of elements along x and along y.
+            pitch: The distance between their centres, in m: one for both axes, or (along x, along y).
+            frequency, element_size, dead: As in `Probe`.
+        """
         axes = []
         for count, step in zip(counts, np.broadcast_to(pitch, 2).tolist(), strict=True):
             if count < 1 or count % 1:
@@ -175,7 +211,13 @@ class Probe:
 
 @dataclass(frozen=True, eq=False)
 class Image:
-    """A focused envelope, float32: shape (x, z) when ``y`` is None, else (y, x, z). Axes are in metres."""
+    """A focused image.
+
+    Attributes:
+        envelope: Its values as float32: shape (x, z) when ``y`` is None, else (y, x, z).
+        x, y: The positions along those axes, in m.
+        z: The depths from the probe face, in m.
+    """
 
     envelope: NDArray[np.float32]
     x: NDArray[np.float64]
@@ -187,8 +229,10 @@ class Image:
 class Reference:
     """The echo of a flat wall, with time counted from its geometric arrival.
 
-    Sample ``i`` lies ``delay + i / rate`` seconds after that arrival. Neither the rate nor the
-    scale needs to match the traces it is correlated with.
+    Attributes:
+        samples: The echo, shape (t,). Its scale need not match the traces that it is correlated with.
+        rate: Its sampling rate, in Hz, which need not match theirs either.
+        delay: The time of the first sample after that arrival, in s.
     """
 
     samples: NDArray[np.floating]
@@ -212,11 +256,15 @@ class Reference:
 class Surface:
     """The flat front face of a part, as the probe sees it.
 
-    ``water_path`` is the distance from the probe to the face, along the face's normal, with the probe
-    at (``x``, ``y``). ``tilt_x`` and ``tilt_y`` are in radians, and positive where the face falls away
-    from the probe as that coordinate grows. Each ``*_error`` is a standard error; it is infinite for a
-    tilt that the positions could not show, and that tilt is then 0. ``residual`` is the scatter of the
-    echoes about the plane, in metres, and ``coverage`` the fraction of the traces that lie on it.
+    Attributes:
+        water_path: From the probe to the face, along the face's normal, in m.
+        tilt_x, tilt_y: In rad, positive where the face falls away from the probe as that coordinate grows.
+        x, y: The position of the probe at which ``water_path`` holds, in m.
+        water_path_error: Its standard error, in m.
+        tilt_x_error, tilt_y_error: Standard errors, in rad. One is infinite for a tilt that the positions
+            could not show, and that tilt is then 0.
+        residual: The scatter of the echoes about the plane, in m.
+        coverage: The fraction of the traces that lie on it.
     """
 
     water_path: float
@@ -242,11 +290,15 @@ class Surface:
 
     @property
     def tilt(self) -> float:
-        """The angle between the face's normal and the probe's axis."""
+        """The angle between the face's normal and the probe's axis, in rad."""
         return math.atan(math.hypot(*self.slopes))
 
     def water_path_at(self, x: ArrayLike, y: ArrayLike | None = None) -> NDArray[np.float64]:
-        """The water path with the probe at ``x`` and ``y``, which broadcast against each other."""
+        """The water path, in m, with the probe at other positions.
+
+        Args:
+            x, y: In m. They broadcast against each other, and None stands for the surface's own ``y``.
+        """
         along, across = self.slopes
         drop = along * (np.asarray(x) - self.x) + (0.0 if y is None else across * (np.asarray(y) - self.y))
         return np.asarray(self.water_path + drop * math.cos(self.tilt))

@@ -85,11 +85,18 @@ def cut(traces: NDArray[np.inexact], starts: NDArray[np.intp], length: int) -> N
 
 
 def reference_echo(traces: ArrayLike, timebase: Timebase, arrival: float | None = None) -> Reference:
-    """The first strong echo in one or many traces (..., t) of a flat wall, aligned and averaged.
+    """The first strong echo in traces of a flat wall: the median of them, once they are aligned.
 
-    ``arrival`` is the true time of the round trip to the wall, at the typical trace; with it the pulse
-    delay is kept exactly. Without it, time zero is the echo's onset. Clipped traces are left out if
-    others are not clipped; if all are, there is an `ImagingWarning`.
+    Clipped traces are left out if others are not clipped; if all are, there is an `ImagingWarning`.
+
+    Args:
+        traces: One or many, shape (..., t).
+        timebase: The times of the samples.
+        arrival: The true time of the round trip to the wall at the typical trace, in s. With it the pulse
+            delay is kept exactly. Without it, time zero is the echo's onset.
+
+    Raises:
+        ValueError: No echo stands out, it runs past the end of the traces, or it is not at ``arrival``.
     """
     if arrival is not None and not timebase.delay <= arrival <= timebase.end:
         raise ValueError(

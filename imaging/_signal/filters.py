@@ -95,14 +95,32 @@ def reference_reach(reference: Reference | None) -> float:
 
 
 def bandpass(traces: ArrayLike, timebase: Timebase, band: Band) -> NDArray[np.float32]:
-    """Traces (..., t) filtered with no delay. ``band`` gives the -6 dB frequencies in Hz."""
+    """Filter traces with no delay. Each edge of the band rolls off over up to a quarter of its width.
+
+    Args:
+        traces: Real samples, shape (..., t). The result has their shape and unit, and no DC offset.
+        timebase: The times of the samples.
+        band: The -6 dB frequencies, in Hz. The upper one is cut to half the sampling rate.
+
+    Raises:
+        ValueError: The traces do not fit the time base, or cannot hold or resolve the band.
+    """
     band = usable_band(band, timebase)
     frequencies = _padded_frequencies(timebase, ringing(band))
     return _filtered(as_traces(traces, timebase), band_gain(frequencies, band, timebase.rate))
 
 
 def correlate(traces: ArrayLike, timebase: Timebase, reference: Reference) -> NDArray[np.float32]:
-    """Traces (..., t) correlated with ``reference``: each echo then peaks at its geometric arrival."""
+    """Correlate traces with a reference echo, so that each echo peaks at its geometric arrival.
+
+    The spectrum is multiplied by conj(H(f)) of the reference (Olofsson 2010, eq. 16), scaled so that an echo
+    of the same shape keeps its peak.
+
+    Args:
+        traces: Real samples, shape (..., t). The result has their shape and unit.
+        timebase: The times of the samples.
+        reference: The echo, such as `reference_echo` gives.
+    """
     frequencies = _padded_frequencies(timebase, reference_reach(reference))
     return _filtered(as_traces(traces, timebase), matched_gain(frequencies, reference))
 
@@ -125,14 +143,34 @@ def analytic(traces: NDArray[np.number]) -> NDArray[np.complex64]:
 
 
 def envelope(traces: ArrayLike) -> NDArray[np.float32]:
-    """The envelope of traces (..., t), without their DC offsets."""
+    """The envelope |s + i H(s)| of each trace s without its DC offset, where H is the Hilbert transform.
+
+    Args:
+        traces: Real samples, shape (..., t). The result has their shape and unit.
+
+    Raises:
+        ValueError: The traces are empty, not real or not finite.
+
+    Example:
+        >>> import numpy as np
+        >>> from echotank.imaging import envelope
+        >>> t = np.arange(-100, 100)
+        >>> outline = envelope(2 * np.exp(-((t / 20) ** 2)) * np.sin(0.6 * t))
+        >>> print(outline.argmax(), f"{outline.max():.2f}")
+        100 2.00
+    """
     return np.abs(analytic(as_traces(traces)))
 
 
 def estimate_band(traces: ArrayLike, timebase: Timebase) -> Band:
     """The band, in Hz, in which the echoes are within 20 dB of their spectral peak and above the noise.
 
-    The transmit pulse is left out.
+    Args:
+        traces: Real samples, shape (..., t). Up to 256 of them are used, without the transmit pulse.
+        timebase: The times of the samples.
+
+    Raises:
+        ValueError: The traces are flat, or do not fit the time base.
     """
     array = as_traces(traces, timebase)
     rows = some_traces(array, 256)

@@ -25,12 +25,21 @@ _GOOD_ENOUGH = (0.04, 25e-6)  # a standard error of this share of a step, or thi
 def grid_line(
     traces: ArrayLike, positions: ArrayLike, grid: ArrayLike, *, offset: float = 0.0
 ) -> NDArray[np.number]:
-    """Resample ``traces`` (n, ...), taken at ``positions + offset`` (n,), at the points of ``grid`` (m,).
+    """Resample the traces of a line at the points of a grid.
 
-    Positions may be uneven and in any order. If they already agree with the grid, the result is ``traces``
-    itself or a reversed view. Otherwise it is float32, from the polynomial through the eight nearest traces,
-    which keeps the amplitude of sloping echoes far better than a straight line does. The end traces stand in
-    for up to one spacing beyond them; points further out, or in a hole of the line, are NaN.
+    Each point comes from the polynomial through up to eight traces around it, which keeps the amplitude of
+    sloping echoes far better than a straight line does. The end traces stand in for up to one spacing beyond
+    them; points further out, or in a hole of the line, are NaN.
+
+    Args:
+        traces: Shape (n, ...).
+        positions: Where they were taken, in m: shape (n,). They may be uneven and in any order.
+        grid: Where they are wanted, in m: shape (m,).
+        offset: What to add to the positions, in m.
+
+    Returns:
+        Shape (m, ...), as float32. If the positions already agree with the grid, it is ``traces`` itself or a
+        reversed view.
     """
     values = np.asarray(traces)
     actual, wanted = np.asarray(positions, np.float64) + offset, np.asarray(grid, np.float64)
@@ -109,9 +118,12 @@ def _blend(
 
 @dataclass(frozen=True)
 class LineOffset:
-    """``offset`` aligns return lines (those run towards lower coordinates) when added to their positions.
+    """The shift between the two directions of a serpentine scan.
 
-    ``uncertainty`` is its standard error, and ``lines`` the number of lines that had features to compare.
+    Attributes:
+        offset: What to add to the positions of return lines, which run towards lower coordinates, in m.
+        uncertainty: Its standard error, in m.
+        lines: The number of lines that had features to compare, and agreed.
     """
 
     offset: float
@@ -124,7 +136,9 @@ class LineOffsetEstimator:
 
     Each line's envelope is compared with the mean of its two neighbours'. A flaw that runs obliquely moves as
     far to one side in the line before as to the other in the line after, so it is not taken for a shift.
-    Shifts of up to ``max_offset`` metres are tried.
+
+    Args:
+        max_offset: The largest shift to try, in m.
     """
 
     def __init__(self, *, max_offset: float = 2e-3) -> None:
@@ -135,7 +149,12 @@ class LineOffsetEstimator:
         self._best: list[tuple[float, float]] = []  # a heap of (weight, offset)
 
     def add(self, traces: ArrayLike, positions: ArrayLike) -> None:
-        """Take the next line: ``traces`` (n, t) and uncorrected ``positions`` (n,), in firing order."""
+        """Take the next line.
+
+        Args:
+            traces: In the order of firing: shape (n, t).
+            positions: Where they were taken, uncorrected, in m: shape (n,).
+        """
         values, actual = np.asarray(traces, np.float32), np.asarray(positions, np.float64)
         if values.ndim != 2 or values.shape[:1] != actual.shape:
             raise ValueError(f"each trace needs one position; got shapes {values.shape} and {actual.shape}")
@@ -184,7 +203,10 @@ def estimate_line_offset(
 ) -> LineOffset | None:
     """The shift between the directions of a serpentine scan, or None if the data do not show it.
 
-    ``lines`` yields traces (n, t) and ``positions`` their places (n,), both in the order of firing.
+    Args:
+        lines: The traces of each line in the order of firing: shape (n, t).
+        positions: For each line, where they were taken, in m: shape (n,).
+        max_offset: The largest shift to try, in m.
     """
     estimator = LineOffsetEstimator(max_offset=max_offset)
     for traces, places in zip(lines, positions, strict=True):

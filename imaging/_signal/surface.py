@@ -28,12 +28,22 @@ def find_surface(
     reference: Reference | None = None,
     pulse_delay: float | None = None,
 ) -> Surface:
-    """Fit a plane to the front-wall echo in traces (x, t) or (y, x, t), under water of ``speed``.
+    """Fit a plane to the front-wall echo, by random sample consensus (Fischler and Bolles 1981).
 
-    The positions need not be evenly spaced. The transmit pulse, traces with no echo, wires above the part
-    and whatever lies beside it are left out. With a ``reference`` the wall is timed by the peak of their
-    correlation; else with a ``pulse_delay``, that long before the centre of its echo; else by its onset.
-    Pass what the migration will use, so that the two agree.
+    The transmit pulse, traces with no echo, wires above the part and whatever lies beside it are left out.
+    Pass the reference or the pulse delay that the migration will use, so that the two agree. With neither,
+    the wall is timed by its onset.
+
+    Args:
+        traces: Real samples, shape (x, t), or (y, x, t) with ``y``.
+        timebase: The times of the samples.
+        x, y: The positions, in m: shapes (x,) and (y,). They need not be evenly spaced.
+        speed: The water's, in m/s.
+        reference: Times the wall by the peak of its correlation with this echo.
+        pulse_delay: Without a reference, times the wall this long before the centre of its echo, in s.
+
+    Raises:
+        ValueError: The traces do not fit the axes, no echo stands out, or the echoes lie on no flat face.
     """
     require_positive("the sound speed", speed)
     raw, places = _sample(as_traces(traces, timebase), x, y)

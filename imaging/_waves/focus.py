@@ -22,27 +22,27 @@ CONDITIONS = (
 class WaveFocus:
     """How to image shots. Every field but the frequency is optional.
 
-    frequency: where the spectrum of the source's pulse, a Ricker wavelet, peaks.
-    reference: a measured pulse to use in place of the Ricker wavelet.
-    pulse_delay: the time from the firing to the pulse's peak, or to the reference's time zero.
-    method: ``"rtm"`` or ``"rio"``.
-    conditions: for rtm, names from `CONDITIONS`; by default cross-correlation.
-    band: the -6 dB frequencies in Hz; by default 0.4 to 1.6 times the frequency.
-    x, z: the image's first and last positions; by default under the shots, as deep as the record goes.
-    pixel: by default an eighth of the wavelength.
-    grid_step, time_step: of the finite differences; by default chosen from the model and the band.
-    mute: for how long after the direct wave's arrival each trace is silenced. True finds that from each
-        shot, and False mutes nothing.
-    line_source: correct traces from point contacts to those of a line source (3-D to 2-D).
-    high_pass: the standard deviation, in metres, of the Gaussian blur that is subtracted from an rtm
-        image; by default 0.43 wavelengths. 0 subtracts nothing.
-    stabiliser: for the conditions that divide, the share of the divisor's mean that is added to it.
-
-    For rio, the interface that is looked for:
-    far_speed, density_ratio: the speed beyond it, and the density there over that before it; by default
-        those of the model's second layer, or else no contrast.
-    normal: the angle of its normal from +z towards +x, in radians.
-    curvature: 1 / its radius, positive where it bulges towards the probes.
+    Attributes:
+        frequency: Where the spectrum of the source's pulse, a Ricker wavelet, peaks, in Hz.
+        reference: A measured pulse to use in place of the Ricker wavelet.
+        pulse_delay: The time from the firing to the pulse's peak, or to the reference's time zero, in s.
+        method: ``"rtm"`` or ``"rio"``.
+        conditions: For rtm, names from `CONDITIONS`; by default cross-correlation.
+        band: The -6 dB frequencies, in Hz; by default 0.4 to 1.6 times the frequency.
+        x, z: The image's first and last positions, in m; by default under the shots, as deep as the record
+            goes.
+        pixel: In m; by default an eighth of the wavelength.
+        grid_step, time_step: Of the finite differences, in m and s; by default from the model and the band.
+        mute: For how long after the direct wave's arrival each trace is silenced, in s. True finds that from
+            each shot, and False mutes nothing.
+        line_source: Whether to correct traces from point contacts to those of a line source (3-D to 2-D).
+        high_pass: The standard deviation, in m, of the Gaussian blur that is subtracted from an rtm image;
+            by default 0.43 wavelengths. 0 subtracts nothing.
+        stabiliser: For the conditions that divide, the share of the divisor's mean that is added to it.
+        far_speed, density_ratio: For rio, the speed beyond the interface in m/s, and the density there over
+            that before it; by default those of the model's second layer, or else no contrast.
+        normal: For rio, the angle of the interface's normal from +z towards +x, in rad.
+        curvature: For rio, 1 / the interface's radius, in 1/m; positive where it bulges towards the probes.
     """
 
     frequency: float

@@ -22,11 +22,17 @@ MOST_THREADS = 4  # each may hold a few hundred megabytes
 class ShotMigration:
     """Images shots one at a time. It keeps no results, pickles small, and serves several threads at once.
 
-    ``timebase`` is that of the longest record, and ``span`` the least and greatest x of all sources and
-    receivers. A stack is the sum, name by name, of what `migrate` returned for some shots; an empty one
-    gives blank images.
+    A stack is the sum, name by name, of what `migrate` returned for some shots.
 
-    x, z: the image's axes. names: the keys of `images`. grid_step, time_step: what the solver uses.
+    Args:
+        model, focus: As for `migrate_shots`.
+        timebase: That of the longest record.
+        span: The least and the greatest x of all sources and receivers, in m.
+
+    Attributes:
+        x, z: The image's axes, in m.
+        names: The keys of `images`.
+        grid_step, time_step: What the solver uses, in m and s.
     """
 
     def __init__(self, model: Model, focus: WaveFocus, timebase: Timebase, span: tuple[float, float]) -> None:
@@ -44,7 +50,11 @@ class ShotMigration:
         return {name: value for name, value in vars(self).items() if name != "_plan"}
 
     def migrate(self, shot: Shot) -> dict[str, NDArray[np.float32]]:
-        """What this shot adds to a stack. The arrays lie on the solver's grid, not on the image's axes."""
+        """What this shot adds to a stack. The arrays lie on the solver's grid, not on the image's axes.
+
+        Args:
+            shot: Its source and receivers must lie within the ``span``, or there is a ValueError.
+        """
         plan, places = self._plan, np.append(shot.receivers, shot.source)
         slack = plan.grid.step
         if places.min() < plan.span[0] - slack or places.max() > plan.span[1] + slack:
@@ -59,9 +69,14 @@ class ShotMigration:
         return shot_terms(plan, shot, self.names)
 
     def images(self, stack: Stack) -> dict[str, Image]:
-        """For rtm, the envelope by each condition in the order asked.
+        """The images (x, z) of a stack, by name.
 
-        For rio, the enhanced image, and as ``"rio-average"`` the image function over its maximum.
+        Args:
+            stack: The sum of some shots. An empty one gives blank images.
+
+        Returns:
+            For rtm, the envelope by each condition in the order asked. For rio, the enhanced image as
+            ``"rio"``, and the image function over its maximum as ``"rio-average"``.
         """
         plan = self._plan
         pictures: list[NDArray[np.floating]]
@@ -79,7 +94,14 @@ class ShotMigration:
         }
 
     def interface(self, stack: Stack) -> NDArray[np.float64]:
-        """The depth at each x of the interface that rio found; NaN where it found none."""
+        """The depth of the interface that rio found, in m: shape (x,), with NaN where it found none.
+
+        Args:
+            stack: The sum of some shots.
+
+        Raises:
+            ValueError: The method is rtm.
+        """
         if not self._operator:
             raise ValueError("only rio picks an interface; rtm does not")
         return self._operator.interface(self._plan, stack) if stack else np.full(self.x.size, np.nan)
@@ -93,7 +115,20 @@ class ShotMigration:
 
 
 def migrate_shots(shots: Iterable[Shot], *, model: Model, focus: WaveFocus) -> dict[str, Image]:
-    """The images of the stack of ``shots``, as `ShotMigration.images` names them. Uses several cores."""
+    """Image shots with the wave equation, and stack them. Uses several cores.
+
+    "rtm" is reverse time migration (Coelho Lima, Grohmann and Niederleithinger). Its default condition sums
+    S(x, z, t) R(x, z, t) over time and shots, where S is the source's wavefield and R the recorded one, run
+    backwards. "rio" finds one interface by radiation imaging operators (Raza, DuBroff and Drewniak 1997).
+
+    Args:
+        shots: One or more.
+        model: What is known of the part.
+        focus: The method, the pulse and the region.
+
+    Returns:
+        Images of shape (x, z), as `ShotMigration.images` names them.
+    """
     shots = list(shots)
     if not shots:
         raise ValueError("there are no shots to image")

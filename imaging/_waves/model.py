@@ -17,7 +17,14 @@ Wave = Literal["acoustic", "sh"]
 
 @dataclass(frozen=True, eq=False)
 class Shot:
-    """One firing: traces (receivers, t), and the x of the source and of each receiver, all on z = 0."""
+    """One firing, with the source and the receivers all on z = 0.
+
+    Attributes:
+        traces: Real samples, shape (receivers, t).
+        timebase: The times of the samples.
+        source: Its x, in m.
+        receivers: The x of each, in m: shape (receivers,).
+    """
 
     traces: NDArray[np.number]
     timebase: Timebase
@@ -48,13 +55,16 @@ class Cells:
 
 @dataclass(frozen=True)
 class Model:
-    """What is known of the part before it is imaged: flat layers, and shapes laid over them in order.
+    """What is known of the part before it is imaged.
 
-    extent: the x of the part's left and right ends.
-    free: the sides that face air. The others absorb, as if the part went on. The bottom lies under
-        the last layer's thickness.
-    wave: ``"acoustic"`` for pressure, which is zero on a free side or a void, or ``"sh"`` for
-        horizontally polarised shear, whose traction is zero there.
+    Attributes:
+        medium: Its flat layers.
+        shapes: Regions that are laid over the layers, in order.
+        extent: The x of the part's left and right ends, in m.
+        free: The sides that face air, of "top", "bottom", "left" and "right". The others absorb, as if the
+            part went on. The bottom lies under the last layer's thickness.
+        wave: ``"acoustic"`` for pressure, which is zero on a free side or a void, or ``"sh"`` for
+            horizontally polarised shear, whose traction is zero there.
     """
 
     medium: Medium
@@ -95,9 +105,14 @@ class Model:
         free: tuple[Side, ...] = (),
         wave: Wave = "acoustic",
     ) -> Self:
-        """A model of square cells (x, z) that starts at x = ``left`` and z = 0. A speed of 0 is a void.
+        """A model of square cells from z = 0 down. Beyond a side that absorbs, the outermost cells go on.
 
-        Beyond a side that absorbs, the outermost cells go on.
+        Args:
+            speed: In m/s, with 0 in a void: shape (x, z).
+            spacing: The side of a cell, in m.
+            left: The x of the first cell's left edge, in m.
+            density: In kg/m^3: shape (x, z). By default it is the same everywhere.
+            free, wave: As in `Model`.
         """
         require_positive("the spacing of a model's cells", spacing)
         speeds = np.array(speed, np.float64)

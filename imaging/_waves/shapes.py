@@ -21,7 +21,13 @@ def require_range(name: str, ends: Range) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class Shape(ABC):
-    """A void, or a region with its own speed or density. What is left out is that of its surroundings."""
+    """A void, or a region with its own speed or density. What is left out is that of its surroundings.
+
+    Attributes:
+        speed: In m/s.
+        density: In kg/m^3.
+        void: Whether it is empty. A void has neither a speed nor a density.
+    """
 
     speed: float | None = None
     density: float | None = None
@@ -36,12 +42,21 @@ class Shape(ABC):
 
     @abstractmethod
     def contains(self, x: Points, z: Points) -> NDArray[np.bool_]:
-        """Which points lie inside; ``x`` and ``z`` broadcast against each other."""
+        """Which points lie inside.
+
+        Args:
+            x, z: Their coordinates, in m. They broadcast against each other to the result's shape.
+        """
 
 
 @dataclass(frozen=True)
 class Rectangle(Shape):
-    """A rectangle between two values of x and two of z."""
+    """A rectangle between two values of x and two of z.
+
+    Attributes:
+        x, z: Its two ends along each axis, the lower first, in m.
+        speed, density, void: As in `Shape`.
+    """
 
     x: Range
     z: Range
@@ -57,7 +72,13 @@ class Rectangle(Shape):
 
 @dataclass(frozen=True)
 class Circle(Shape):
-    """A circle centred on (x, z)."""
+    """A circle.
+
+    Attributes:
+        x, z: Its centre, in m.
+        diameter: In m.
+        speed, density, void: As in `Shape`.
+    """
 
     x: float
     z: float
@@ -75,7 +96,12 @@ class Circle(Shape):
 
 @dataclass(frozen=True)
 class Polygon(Shape):
-    """The region inside three or more corners (x, z), taken in order."""
+    """The region inside three or more corners.
+
+    Attributes:
+        corners: Each (x, z) in m, in order round the region.
+        speed, density, void: As in `Shape`.
+    """
 
     corners: tuple[tuple[float, float], ...]
 

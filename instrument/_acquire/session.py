@@ -36,10 +36,14 @@ _RATE_WINDOW = 20  # lines
 class RunOptions:
     """How a scan or replay is shown and reached.
 
-    ``on_event`` is called with each event, as ``--json`` prints it. Setting ``stop`` from any thread stops
-    the run. ``listen`` is the stream's address, which off loopback needs the ``key`` file. With ``imaging``
-    off, no imaging process is started. ``record`` is a folder for a transcript of the wire traffic.
-    ``scheduler`` is the address of a Dask scheduler for the imaging process to use.
+    Attributes:
+        on_event: Is called with each event, as ``--json`` prints it.
+        stop: Setting it from any thread stops the run.
+        listen: The stream's address, as tcp://HOST:PORT; by default a free port on loopback.
+        key: The key file, which an address off loopback needs.
+        imaging: Whether to start an imaging process.
+        record: A folder for a transcript of the wire traffic.
+        scheduler: The address of a Dask scheduler for the imaging process to use.
     """
 
     on_event: Callable[[Event], None] | None = None

@@ -80,7 +80,13 @@ def simulated(setup: Setup) -> Iterator[tuple[Setup, simulators.VirtualTank | No
 
 @dataclass(frozen=True)
 class SimulatedRig:
-    """A running ``tank``, its ``simulators`` by role, such as "axes", and the ``setup`` that reaches them."""
+    """The running simulators of a set-up.
+
+    Attributes:
+        tank: The virtual tank that they share.
+        simulators: Each by its key under ``rig``, such as "pulser".
+        setup: The set-up, with the addresses that reach them.
+    """
 
     tank: simulators.VirtualTank
     simulators: dict[str, Any]
@@ -88,7 +94,17 @@ class SimulatedRig:
 
 
 def simulate(setup: Setup | str | os.PathLike[str]) -> contextlib.AbstractContextManager[SimulatedRig]:
-    """Simulate every instrument of a set-up, whatever its address, for the length of a ``with`` block."""
+    """Simulate every instrument of a set-up, whatever its address, for the length of a ``with`` block.
+
+    Args:
+        setup: A set-up, or the name of its file.
+
+    Returns:
+        A context manager that gives a `SimulatedRig`.
+
+    Raises:
+        SetupError: The file is wrong or, on entering the block, the rig is missing or cannot be simulated.
+    """
     return _simulation(setup if isinstance(setup, Setup) else load_setup(setup), everything=True)
 
 

@@ -58,10 +58,27 @@ _FARTHEST, _FINEST, _LATEST, _FASTEST = 1e4, 1e-9, 1e3, 1e13
 
 
 def open_scan(path: str | os.PathLike[str], *, changes: Mapping[str, Any] | None = None) -> Recording:
-    """Open a scan in any format that echotank reads. Raises FileError naming the file and the cause.
+    """Open a scan in any format that echotank reads.
 
-    A folder stands for its scan.h5, or else for the oscilloscope exports in it. ``changes`` overrides the
-    file's set-up, as in ``Setup.replace``; a bare array needs a ``data`` table there.
+    Args:
+        path: A file or a folder. A folder stands for its scan.h5, or else for the oscilloscope exports in it.
+        changes: Overrides of the file's set-up, as in `Setup.replace`. A bare array needs a ``data`` table.
+
+    Returns:
+        The scan. Close it, or use it in a ``with`` block.
+
+    Raises:
+        FileError: It cannot be read. The message names the file and the cause.
+        SetupError: ``changes`` are not valid.
+
+    Example:
+        >>> import numpy as np
+        >>> from echotank.instrument import open_scan
+        >>> np.save("traces.npy", np.zeros((3, 20, 512), np.int16))
+        >>> data = {"axes": ["y", "x", "time"], "rate": "50 MHz", "x_step": "1 mm", "y_step": "1 mm"}
+        >>> with open_scan("traces.npy", changes={"data": data}) as recording:
+        ...     recording.lines_stored, recording.line(2).samples.shape
+        (3, (20, 512))
     """
     return open_recording(Path(path), [("changes", changes)] if changes else [])
 

@@ -114,11 +114,19 @@ class Method(ABC):  # noqa: B024 - each kind has an update of its own
 
     @classmethod  # noqa: B027 - optional
     def check(cls, context: Context, options: Any) -> None:
-        """Raise ValueError to refuse a scan before anything moves. The arguments are those of the class."""
+        """Raise ValueError to refuse a scan before anything moves.
+
+        Args:
+            context, options: As for the class.
+        """
 
     @classmethod
     def keys_for(cls, info: ScanInfo) -> set[str]:
-        """Those keys of ``[imaging]`` that have an effect on the scan that ``info`` describes."""
+        """Those keys of ``[imaging]`` that have an effect on a scan; by default all of ``keys``.
+
+        Args:
+            info: The scan.
+        """
         return set(cls.keys)
 
 

@@ -58,6 +58,9 @@ class ScanInfo:
         instruments: What each instrument said of itself, by its role.
         reference: The reference echo that imaging correlates with, if any.
         id, created, software: A unique name, the start in ISO 8601, and the version that made the scan.
+        firing: How an array's frame was fired; None for any other kind.
+        frames: The number of an array's frames at each position.
+        sources: The x of each shot's source, in m, given as the raster's ``points`` are; None but for shots.
     """
 
     setup: Setup
@@ -115,7 +118,11 @@ class ScanInfo:
         return self.layout.columns
 
     def positions(self, index: int) -> NDArray[np.float64]:
-        """The planned position of each A-scan of line ``index``, in m or rad: shape (A-scans, columns)."""
+        """The planned position of each A-scan of a line, in m or rad: shape (A-scans, columns).
+
+        Args:
+            index: The line's number, from 0.
+        """
         return self.layout.positions(index)
 
     @property
@@ -129,20 +136,32 @@ class ScanInfo:
         return self.layout.traces, sum(channel.timebase.samples for channel in self.channels)
 
     def split(self, line: "Line") -> "Line":
-        """The inverse of ``Line.joined()``: from a ``line`` whose samples hold all channels end to end."""
+        """The inverse of ``Line.joined()``: a line with its channels apart.
+
+        Args:
+            line: One whose samples hold all channels end to end, in ``joined_shape``.
+        """
         ends = np.cumsum([channel.timebase.samples for channel in self.channels])
         first, *others = map(np.ascontiguousarray, np.split(line.samples, ends[:-1], axis=1))
         return Line(line.index, first, line.positions, tuple(others))
 
     def channel_number(self, name: str | None) -> int:
-        """The place in ``channels`` of the one called ``name``; None is the first. Raises ValueError."""
+        """The place of a channel in ``channels``, from 0.
+
+        Args:
+            name: The channel's name, or None for the first. An unknown one raises ValueError.
+        """
         names = [channel.name for channel in self.channels]
         if name is not None and name not in names:
             raise ValueError(unknown("channel", name, names))
         return 0 if name is None else names.index(name)
 
     def only(self, name: str | None) -> "ScanInfo":
-        """This scan as if it had only the channel called ``name``; None is the first. Raises ValueError."""
+        """This scan as if it had only one channel.
+
+        Args:
+            name: The channel's name, or None for the first. An unknown one raises ValueError.
+        """
         kept = self.channels[number := self.channel_number(name)]
         return dataclasses.replace(
             self,
@@ -180,7 +199,12 @@ class Line:
 
 
 class Recording(ABC):
-    """A scan that can be read line by line. Iterating gives the lines stored so far."""
+    """A scan that can be read line by line. Iterating gives the lines stored so far.
+
+    Attributes:
+        info: Everything about the scan but its A-scans.
+        path: Where it was read from; None for a stream.
+    """
 
     info: ScanInfo
     path: Path | None = None
@@ -192,14 +216,22 @@ class Recording(ABC):
 
     @abstractmethod
     def line(self, index: int) -> Line:
-        """Read one line."""
+        """Read one line.
+
+        Args:
+            index: Its number, from 0 to ``lines_stored - 1``.
+        """
 
     def log(self) -> list[dict[str, Any]]:
         """What happened during the scan: each entry has ``time``, ``event`` and ``message``."""
         return []
 
     def channel(self, name: str | None) -> "Recording":
-        """A view that has only the channel called ``name``. It needs no closing. Raises ValueError."""
+        """A view that has only one channel. It needs no closing.
+
+        Args:
+            name: The channel's name, or None for the first. An unknown one raises ValueError.
+        """
         return _OneChannel(self, name)
 
     def close(self) -> None:  # noqa: B027 - a recording held in memory has nothing to release

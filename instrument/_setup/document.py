@@ -47,7 +47,20 @@ _RIVALS = {
 
 
 class Setup(Section):
-    """A validated set-up. Scanning needs ``rig``, ``part`` and ``scan``; imaging needs only ``part``."""
+    """A validated set-up. Scanning needs ``rig``, ``part`` and ``scan``; imaging needs only ``part``.
+
+    Each table is as docs/setup.md describes it, with its quantities in SI.
+
+    Attributes:
+        format: The version of the file format.
+        job: What the scan is for, such as its title.
+        rig, channels: The instruments, and the signals that they record.
+        probe, part: The transducer or array, and the layers below it.
+        firing, scan: How an array fires, and where the probe goes.
+        data: How to read another program's file.
+        gates, features, time_gain, imaging: What to measure, and how to focus.
+        simulation: What the virtual tank holds, and how it behaves.
+    """
 
     format: StrictInt = FORMAT_VERSION
     job: JobSection = JobSection()
@@ -70,7 +83,12 @@ class Setup(Section):
     _edits: dict[str, str] = PrivateAttr(default_factory=dict)  # the source of each key that has its own
 
     def replace(self, changes: Mapping[str, Any], *, source: str | None = None) -> "Setup":
-        """A copy with ``changes``, nested and with units as in a file. Tables merge; None removes a key."""
+        """A copy with some keys changed. Raises SetupError if it is not valid.
+
+        Args:
+            changes: Nested and with units, as in a file. Tables merge, lists replace, and None removes a key.
+            source: What error messages call the copy; by default what they call this set-up.
+        """
         tables = _merged(tables_of(self), changes)
         changed = setup_from_tables(tables, source or self._source, stored=self._stored)
         changed._edits = self._edits
@@ -131,7 +149,22 @@ class Setup(Section):
 
 
 def load_setup(path: str | os.PathLike[str]) -> Setup:
-    """Read and validate a set-up file. Raises SetupError naming the file, the key and what is allowed."""
+    """Read and validate a set-up file.
+
+    Args:
+        path: The TOML file. Files that it names are looked for beside it, then in the working folder.
+
+    Raises:
+        FileError: It cannot be read as text.
+        SetupError: It is wrong. The message names the file, the key and what is allowed.
+
+    Example:
+        >>> from pathlib import Path
+        >>> from echotank.instrument import load_setup
+        >>> _ = Path("setup.toml").write_text('probe = { frequency = "5 MHz" }')
+        >>> load_setup("setup.toml").probe.frequency
+        5000000.0
+    """
     return setup_from_tables(load_tables(Path(path)), str(path))
 
 

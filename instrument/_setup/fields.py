@@ -36,6 +36,11 @@ class Unit:
         self.unit, self.low, self.high, self.words = unit, low, high, words
 
     def read(self, value: object) -> float | str:
+        """The number in SI, or one of the ``words``.
+
+        Args:
+            value: What a file gives, such as "40 us". A wrong unit or a value out of range raises ValueError.
+        """
         if isinstance(value, str) and value.strip().lower() in self.words:
             return value.strip().lower()
         number = parse_quantity(value, self.unit)
@@ -47,6 +52,11 @@ class Unit:
         return number
 
     def write(self, value: float | str) -> str:
+        """The text that a file gives for a value, with its unit.
+
+        Args:
+            value: A number in SI, or one of the ``words``.
+        """
         return value if isinstance(value, str) else format_quantity(value, self.unit)
 
     def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:

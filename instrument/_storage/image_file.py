@@ -154,6 +154,7 @@ class SavedImage:
         indications: What was found in the focused volume.
         parameters: What imaging used and found, in SI units.
         info: The scan, with every override in its set-up.
+        path: The file. `open_image` also takes a folder.
     """
 
     def __init__(self, path: Path) -> None:
@@ -231,7 +232,11 @@ class SavedImage:
         return tuple(self.axes[name].size for name in _dimensions(self.axes))
 
     def channel_of(self, gate: str) -> Channel:
-        """The channel that the gate of this name measures, with its ``name`` and ``one_way``."""
+        """The channel that a gate measures, with its ``name`` and ``one_way``.
+
+        Args:
+            gate: One of ``gates``.
+        """
         return _channel_of(self.info, gate)
 
     def _indication(self, row: dict[str, Any]) -> Indication:
@@ -242,7 +247,13 @@ class SavedImage:
         return found if "depth" in row else with_depth(self.parameters, found)
 
     def map(self, gate: str, kind: str = "amplitude") -> NDArray[Any]:
-        """One map of ``gate``, in ``map_shape``: amplitude, time, depth, thickness, flags or focused."""
+        """One map of a gate, in ``map_shape``. Raises FileError if there is no such map.
+
+        Args:
+            gate: One of ``gates``.
+            kind: "amplitude" or "focused", in the channel's unit; "time", in s after the firing; "depth" from
+                the probe face or "thickness", in m; or "flags", each an ``imaging.Flag``.
+        """
         if gate not in self.gates or kind not in MAP_KINDS:
             known = f"gates: {', '.join(self.gates)}; maps: {', '.join(MAP_KINDS)}"
             raise FileError(f"{self.path}: has no {kind!r} map of a gate {gate!r} ({known})")
@@ -250,7 +261,11 @@ class SavedImage:
             return read_whole(self._file, f"gates/{gate}/{kind}").reshape(self.map_shape)
 
     def feature(self, name: str) -> NDArray[np.float32]:
-        """The map of this name among ``features``, in ``map_shape``. It is NaN where there is no value."""
+        """A plug-in's map, in ``map_shape``. It is NaN where there is no value.
+
+        Args:
+            name: One of ``features``, which gives its unit. Any other raises FileError.
+        """
         if name not in self.features:
             raise FileError(
                 f"{self.path}: has no feature {name!r}; it has: {', '.join(self.features) or 'none'}"
@@ -259,7 +274,11 @@ class SavedImage:
             return read_whole(self._file, f"features/{name}").reshape(self.map_shape)
 
     def extra(self, name: str) -> NDArray[Any]:
-        """The envelope (x, z) of an imaging condition, or the depth (x,) of rio's "interface"."""
+        """A further result of imaging shots. Raises FileError if there is none of that name.
+
+        Args:
+            name: An imaging condition, for its envelope (x, z), or rio's "interface", for depths (x,) in m.
+        """
         with reading(self.path):
             if name not in (known := list(find(self._file, "extras") or ())):
                 raise ValueError(
@@ -268,6 +287,7 @@ class SavedImage:
             return read_whole(self._file, f"extras/{name}")
 
     def close(self) -> None:
+        """Release the file. The envelope cannot be read after that."""
         self._file.close()
 
     def __enter__(self) -> Self:
@@ -293,6 +313,13 @@ def _reaches_edge(row: Mapping[str, float], image: Image) -> bool:
 
 
 def open_image(path: str | os.PathLike[str]) -> SavedImage:
-    """Open an image file, or the image.h5 of a folder."""
+    """Open an image. Close it, or use it in a ``with`` block.
+
+    Args:
+        path: An image file, or a folder that holds image.h5.
+
+    Raises:
+        FileError: It is missing, damaged or not an echotank image.
+    """
     path = Path(path)
     return SavedImage(path / "image.h5" if path.is_dir() else path)

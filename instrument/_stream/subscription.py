@@ -149,5 +149,18 @@ def line_from(message: Message, info: ScanInfo, *, whole: bool = True) -> Line:
 
 
 def subscribe(address: str, *, key: str | os.PathLike[str] | None = None, timeout: float = 10.0) -> Recording:
-    """Follow the scan served at ``address``, from its first line. ``key`` is the name of a key file."""
+    """Follow a running scan from its first line. Waits until the server has a scan.
+
+    Args:
+        address: The stream's, as tcp://HOST:PORT.
+        key: The name of a key file, which an address off loopback needs.
+        timeout: How long to wait for each answer, in s.
+
+    Returns:
+        The scan. Iterating waits for each line, and ends with the scan.
+
+    Raises:
+        StreamError: The address is wrong or needs a key, or nothing answers.
+        FileError: ``key`` is not a key file.
+    """
     return Subscription(address, read_key(key), timeout=timeout)
