@@ -24,7 +24,7 @@ def block(tilt, **scan):
     return small(
         rig={
             "pulser": {"gain": "40 dB"},
-            "digitizer": {"delay": "197 us", "duration": "22 us", "range": "1 V"},
+            "digitizer": {"delay": "197 us", "duration": "22 us", "range": "1 V", "averages": 2},
         },
         part={
             "layers": [
