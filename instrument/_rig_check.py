@@ -1,11 +1,16 @@
 """Checking a rig before it is trusted with a scan: its instruments, and then its set-up."""
 
+import dataclasses
+import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+
+from pydantic import TypeAdapter
 
 from echotank import drivers, imaging
 
+from ._acquire.bundles import unpacked
 from ._acquire.check import CheckResult, check_instruments
 from ._acquire.clearance import check_clearance
 from ._acquire.front_end import array_settings
@@ -13,15 +18,46 @@ from ._acquire.reservation import reserved
 from ._acquire.rig import rig_section
 from ._acquire.scan_plan import plan_raster, plan_sources
 from ._acquire.simulation import simulated
-from ._acquire.transcripts import begin_transcripts, playback_setup, recorded_setup
+from ._acquire.transcripts import (
+    CHECK_NAME,
+    begin_transcripts,
+    playback_setup,
+    recorded_setup,
+    transcripts_in,
+)
 from ._checks import check_settings
-from ._errors import EchotankError
+from ._errors import EchotankError, FileError
 from ._processing.suitability import rehearse_imaging
 from ._scan.channels import Channel, Coding
 from ._scan.path import STATIONARY
 from ._scan.recording import ScanInfo
 from ._setup import Setup, load_setup
 from ._setup.channels import channels_of
+from ._system.files import write_atomically
+from ._system.text import columns
+
+
+@dataclasses.dataclass(frozen=True)
+class RecordedCheck:
+    """The consent that a check was given and what it found, which are kept beside its transcripts."""
+
+    move: bool
+    fire: bool
+    rows: list[CheckResult]
+
+    def write(self, folder: Path) -> None:
+        write_atomically(folder / CHECK_NAME, json.dumps(dataclasses.asdict(self), indent=1).encode())
+
+    @classmethod
+    def read(cls, folder: Path) -> "RecordedCheck | None":
+        """None for the transcripts of a scan, or of a check by the first release."""
+        path = folder / CHECK_NAME
+        if not path.exists():
+            return None
+        try:
+            return TypeAdapter(cls).validate_python(json.loads(path.read_bytes()))
+        except (OSError, ValueError, RecursionError) as error:
+            raise FileError(f"{path}: is not the record of a check; record the check again") from error
 
 
 def check(
@@ -36,17 +72,44 @@ def check(
     With ``record``, the wire traffic goes to that folder.
     """
     setup = setup if isinstance(setup, Setup) else load_setup(setup)
+    return run_check(setup, move=move, fire=fire, folder=None if record is None else Path(record))
+
+
+def run_check(
+    setup: Setup, *, move: bool, fire: bool, folder: Path | None, must_record: bool = True
+) -> list[CheckResult]:
     with simulated(setup) as (running, _), reserved(rig_section(running)):
-        if record is not None:
-            begin_transcripts(Path(record), setup, running)
-        rows = check_instruments(setup, running, move, fire, None if record is None else Path(record))
-    return rows + check_setup(setup)
+        if folder is not None:
+            if (folder / CHECK_NAME).exists():
+                raise FileError(f"{folder}: holds an earlier recording or check; choose another folder")
+            begin_transcripts(folder, setup, running)
+            RecordedCheck(move, fire, []).write(folder)  # the check may never end
+        rows = check_instruments(setup, running, move, fire, folder, must_record=must_record)
+    rows += check_setup(setup)
+    if folder is not None:
+        RecordedCheck(move, fire, rows).write(folder)
+    return rows
 
 
-def check_playback(folder: Path, *, move: bool, fire: bool) -> list[CheckResult]:
-    """Repeat the check that was recorded in ``folder``, given the same consent."""
-    setup = recorded_setup(folder)
-    return check_instruments(setup, playback_setup(folder), move, fire, None) + check_setup(setup)
+def check_playback(recording: Path, *, move: bool = False, fire: bool = False) -> list[CheckResult]:
+    """Repeat the check in a folder or a bundle, with the consent that it records, or else that given."""
+    with unpacked(recording) as folder:
+        setup = recorded_setup(folder)
+        then = RecordedCheck.read(folder) or RecordedCheck(move, fire, [])
+        rows = check_instruments(setup, playback_setup(folder), then.move, then.fire, None)
+        heard = transcripts_in(folder, setup)
+        # An address that could not be opened left no transcript, so its row is all that tells why.
+        unopened = {
+            row.instrument: row
+            for row in then.rows
+            if (row.check, row.outcome) == ("connects", "fail") and row.instrument not in heard
+        }
+        return [unopened.get(row.instrument, row) for row in rows] + check_setup(setup)
+
+
+def check_table(rows: Sequence[CheckResult]) -> list[str]:
+    """A heading, and a line for each row."""
+    return columns([("instrument", "model", "check", "result", "detail"), *map(dataclasses.astuple, rows)])
 
 
 def check_setup(setup: Setup) -> list[CheckResult]:

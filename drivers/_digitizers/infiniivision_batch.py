@@ -69,6 +69,10 @@ class BatchingInfiniiVision(InfiniiVision):
     The scope's own averaging is not used: it would hide a clipped shot, and cut the record to 1000 points.
     """
 
+    limitations: tuple[str, ...] = (
+        "On many models, continuous scans and quick averages need a licence for segmented memory.",
+    )
+
     def _plan_lot(self, averages: int) -> int:
         self._sent: list[_Sent] = []
         for lot in self._lots(averages):
@@ -97,6 +101,7 @@ class BatchingInfiniiVision(InfiniiVision):
                 "It has no segmented memory, so it cannot scan continuously, and averages are slow.",
             )
             return False
+        self.limitations = ()
         return True
 
     def _try_lot(self, lot: int) -> bool:

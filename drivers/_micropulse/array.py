@@ -28,6 +28,7 @@ class MicroPulseArray(MicroPulseUnit, ArraySystem):
             raise SettingError(
                 "model", f"this {self._unit.model.name} has no array channels; try 'micropulse'"
             )
+        self.limitations = (f"It records at most {self._unit.model.element_samples} samples an element.",)
         self._used: ArrayRecord | None = None
         self._loaded = False
 

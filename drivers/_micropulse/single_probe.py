@@ -66,6 +66,11 @@ class MicroPulse(MicroPulseUnit, Pulser, Segmented):
         self._record: Record | None = None
         self._loaded = False
         self._run: _Run | None = None
+        model = self._unit.model
+        self.limitations = (
+            f"It gives at most {model.highest_voltage:g} V, in steps of {model.voltage_step:g} V, and pulses "
+            f"of up to {model.widest_pulse * 1e9:.0f} ns.",
+        )
         require_range("pulse_width", self._options.pulse_width, 16e-9, self._unit.model.widest_pulse, "s")
         for key in ("channel", "receive_channel"):
             if (getattr(self._options, key) or 0) > (most := self._unit.conventional_channels):

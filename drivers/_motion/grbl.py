@@ -80,6 +80,8 @@ class Grbl(Wired, Axes):
         self.identity = board.identity
         if len(board.homing) > 1:
             self.limitations = (f"It homes {', '.join(board.homing)} together, or none of them.",)
+        elif not board.homing:
+            self.limitations = ('Its homing is switched off, so use homing = "here".',)
         self._wire.read_axes(len(board.axes))
         self._rotary = board.rotary | self._options._rotary()
         if unknown := self._rotary - set(board.axes):

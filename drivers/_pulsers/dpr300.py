@@ -66,6 +66,7 @@ class Dpr300(Wired, ExternalTrigger):
         megahertz, volts = self._attempt(self._identify)
         self._assign()
         self.identity = f"JSR DPR300, {volts} V, {megahertz} MHz"
+        self.limitations = (f"It gives at most {volts} V, and fires at most {max(_PRF):g} times a second.",)
         # Setting: command, the value of each index, unit.
         self._steps: dict[str, tuple[str, Sequence[float], str]] = {
             "gain": ("g", range(-13, 67), "dB"),

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -14,6 +15,7 @@ from .._setup.rig import AxesSection, Connection, DigitizerSection, PulserSectio
 from .contract import Breach, Clause, array_clauses, digitizer_clauses, pulser_clauses
 from .contract_axes import axes_clauses
 from .inputs import Inputs
+from .limitations import limitations
 from .rig import rig_section
 from .scanner import Controller
 from .transcripts import connect
@@ -34,7 +36,7 @@ class CheckResult:
 
 
 def check_instruments(
-    setup: Setup, running: Setup, move: bool, fire: bool, folder: Path | None
+    setup: Setup, running: Setup, move: bool, fire: bool, folder: Path | None, *, must_record: bool = True
 ) -> list[CheckResult]:
     """``running`` is ``setup`` with the addresses to use. Traffic is recorded into ``folder``."""
     given = rig_section(setup).connections()
@@ -51,7 +53,8 @@ def check_instruments(
             name, harmless = (part.model, part.address), given[key].simulated
             try:
                 if name not in connected:
-                    connected[name] = stack.enter_context(connect(key, part, folder))
+                    connected[name] = connect(key, part, folder, must_record=must_record).__enter__()
+                    stack.push(partial(_disconnect, connected[name], key, part.model, results))
             except drivers.InstrumentError as error:
                 results.append(CheckResult(key, part.model, "connects", "fail", str(error)))
                 z_failed |= _lifts(part)
@@ -59,11 +62,6 @@ def check_instruments(
             instrument = connected[name]
             allowed = {"nothing": True, "motion": move or harmless, "firing": fires, "a simulator": harmless}
             results.append(CheckResult(key, part.model, "connects", "pass", instrument.identity))
-            if instrument.limitations:
-                limits = " ".join(
-                    f"{each[:1].upper()}{each[1:].rstrip('.')}." for each in instrument.limitations
-                )
-                results.append(CheckResult(key, part.model, "knows its limits", "pass", limits))
             clauses = _clauses(part, instrument, pulser, setup)
             barred = z_failed and part.role is drivers.Axes
             rows = [CheckResult(key, part.model, *row) for row in _run(clauses, allowed, failed=barred)]
@@ -71,8 +69,26 @@ def check_instruments(
                 z_failed |= _lifts(part)
             elif part.role is drivers.Pulser:  # one that did not take its settings is never switched on
                 pulser = instrument
+            if limits := limitations(part, instrument):  # some come to light only under the clauses
+                results.append(CheckResult(key, part.model, "knows its limits", "pass", limits))
             results += rows
     return results
+
+
+def _disconnect(
+    instrument: drivers.Instrument,
+    key: str,
+    model: str,
+    results: list[CheckResult],
+    kind: object,
+    error: BaseException | None,
+    traceback: object,
+) -> None:
+    """Leave the instrument's block. A failure to close is one more row, so that the table is not lost."""
+    try:
+        instrument.__exit__(kind, error, traceback)
+    except drivers.InstrumentError as failure:
+        results.append(CheckResult(key, model, "is left safe", "fail", str(failure)))
 
 
 def _lifts(part: Connection) -> bool:

@@ -10,25 +10,40 @@ from .._setup import Setup, load_setup, save_setup
 from .._setup.rig import Connection
 from .simulation import with_addresses
 
-_SETUP_NAME = "setup.toml"
+SETUP_NAME = "setup.toml"
+CHECK_NAME = "check.json"
 
 
 def begin_transcripts(folder: Path, given: Setup, running: Setup) -> None:
     """Save the set-up as it is ``running``, but with the addresses as they were ``given``."""
-    if (folder / _SETUP_NAME).exists():
+    if (folder / SETUP_NAME).exists():
         raise FileError(f"{folder}: holds an earlier recording or set-up; choose another folder")
     addresses = {key: part.address for key, part in _connections(given).items()}
-    save_setup(with_addresses(running, addresses), folder / _SETUP_NAME)
+    save_setup(with_addresses(running, addresses), folder / SETUP_NAME)
 
 
-def connect(key: str, part: Connection, folder: Path | None) -> Any:
-    """Connect the instrument at the set-up's ``key``, recording its traffic if there is a ``folder``."""
+def connect(key: str, part: Connection, folder: Path | None, *, must_record: bool = True) -> Any:
+    """Connect the instrument at the set-up's ``key``, recording its traffic if there is a ``folder``.
+
+    A driver whose traffic cannot be recorded is refused if it ``must_record``.
+    """
     record = _transcript(folder, key) if folder and part.address else None
-    return drivers.connect(part.model, part.address, part.driver_options(), record=record)
+    try:
+        return drivers.connect(part.model, part.address, part.driver_options(), record=record)
+    except drivers.SettingError as error:
+        if must_record or error.key != "record":
+            raise
+    return drivers.connect(part.model, part.address, part.driver_options())
+
+
+def transcripts_in(folder: Path, setup: Setup) -> dict[str, Path]:
+    """By set-up key. An instrument whose address could not be opened has none."""
+    paths = {key: _transcript(folder, key) for key in _connections(setup)}
+    return {key: path for key, path in paths.items() if path.is_file()}
 
 
 def recorded_setup(folder: Path) -> Setup:
-    return load_setup(folder / _SETUP_NAME)
+    return load_setup(folder / SETUP_NAME)
 
 
 def _connections(setup: Setup) -> dict[str, Connection]:

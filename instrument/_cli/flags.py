@@ -23,7 +23,8 @@ Record = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Save all wire traffic there, for a bug report.")
 ]
 Playback = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="Repeat the run recorded there, with no instruments.")
+    Path | None,
+    typer.Option(metavar="DIR", help="Repeat the run recorded there, or in a bundle, with no instruments."),
 ]
 Scheduler = Annotated[
     str | None,

@@ -9,15 +9,19 @@ import typer
 
 from .._errors import EchotankError, SetupError
 from .._system.signals import stopping_on_signals
+from .._system.text import columns
 from .flags import Playback, Record
 from .output import Output
+
+Move = Annotated[bool, typer.Option("--move", help="Let real axes home, and move by 1 mm.")]
+Fire = Annotated[bool, typer.Option("--fire", help="Let a real pulser fire.")]
 
 
 def check(
     output: Output,
     setup: Annotated[Path | None, typer.Argument(metavar="SETUP.toml", show_default=False)] = None,
-    move: Annotated[bool, typer.Option("--move", help="Let real axes home, and move by 1 mm.")] = False,
-    fire: Annotated[bool, typer.Option("--fire", help="Let a real pulser fire.")] = False,
+    move: Move = False,
+    fire: Fire = False,
     record: Record = None,
     playback: Playback = None,
 ) -> None:
@@ -31,9 +35,36 @@ def check(
         results = checks.check_playback(playback, move=move, fire=fire)
     else:
         raise SetupError("give SETUP.toml, or else --playback DIR")
-    _print_table(output, "check", ("instrument", "model", "check", "result", "detail"), results)
+    _print_table(output, "check", checks.check_table(results), results)
     if failed := sum(result.outcome == "fail" for result in results):
         raise EchotankError(f"{failed} of {len(results)} checks failed")
+
+
+def bundle(
+    output: Output,
+    source: Annotated[Path, typer.Argument(metavar="SETUP.toml|DIR", show_default=False)],
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="By default a new echotank-bundle.zip.")
+    ] = None,
+    scan: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Add this scan's log and description.")
+    ] = None,
+    move: Move = False,
+    fire: Fire = False,
+) -> None:
+    """Write one zip file to attach to a bug report.
+
+    Given a set-up, it checks the rig and records that. Given a folder from --record, or a scan's folder, it
+    connects to nothing. An existing file is never replaced.
+    """
+    from .._bug_report import PRIVACY, listing, write_bundle
+    from .._rig_check import check_table
+
+    with stopping_on_signals():
+        made = write_bundle(source, out, scan=scan, move=move, fire=fire)
+    _print_table(output, "check", check_table(made.rows), made.rows)
+    facts = {"event": "bundle", "file": str(made.path), "contents": made.contents, "note": PRIVACY}
+    output.result(facts, f"Wrote {made.path}, which holds:\n{listing(made.contents)}")
 
 
 def _model(text: str) -> Any:
@@ -83,22 +114,20 @@ def ports(output: Output) -> None:
     from .._system.ports import local_ports
 
     found, notes = local_ports()
-    _print_table(output, "port", ("kind", "address", "description"), found)
+    lines = columns([("kind", "address", "description"), *map(dataclasses.astuple, found)])
+    _print_table(output, "port", lines, found)
     if not (found or output.as_json):
         output.say("No serial ports or local VISA instruments were found.")
     for note in notes:
         output.result({"event": "note", "message": note}, note)
 
 
-def _print_table(output: Output, event: str, head: tuple[str, ...], records: Sequence[Any]) -> None:
-    """Dataclasses, as aligned columns or as one event each."""
-    rows = [head, *map(dataclasses.astuple, records)]
-    widths = [max(len(row[column]) for row in rows) for column in range(len(head) - 1)]
-    lines = ["  ".join(map(str.ljust, row, [*widths, 0])).rstrip() for row in rows]
+def _print_table(output: Output, event: str, lines: list[str], records: Sequence[Any]) -> None:
+    """Dataclasses, as the ``lines`` of a table with a heading, or as one event each."""
     if records and not output.as_json:
         output.say(lines[0])
     for record, line in zip(records, lines[1:], strict=True):
         output.result({"event": event, **dataclasses.asdict(record)}, line)
 
 
-COMMANDS = (init, ports, check)
+COMMANDS = (init, ports, check, bundle)

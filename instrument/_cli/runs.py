@@ -93,6 +93,7 @@ def scan(
 ) -> None:
     """Run a scan on real or simulated instruments, or finish one."""
     from .. import _api
+    from .._acquire.bundles import unpacked
     from .._acquire.transcripts import playback_setup
     from .._setup import load_setup, overridden
 
@@ -103,7 +104,8 @@ def scan(
         if resume is None and setup is not None and out is not None and playback is None:
             _api.scan(overridden(load_setup(setup), overrides), out, options=options)
         elif resume is None and setup is None and out is not None and playback is not None:
-            _api.scan(overridden(playback_setup(playback), overrides), out, options=options)
+            with unpacked(playback) as folder:
+                _api.scan(overridden(playback_setup(folder), overrides), out, options=options)
         elif resume is not None and out is None and playback is None and not overrides:
             _api.resume(resume, rig=setup, at_origin=at_origin, options=options)
         else:

@@ -1,4 +1,4 @@
-"""The one place where text files are decoded."""
+"""The one place where text files are decoded, and plain tables."""
 
 import codecs
 import locale
@@ -108,3 +108,9 @@ def _narrow(data: bytes, errors: str, page: str = "cp1252") -> str:
         if len(lines := data.splitlines(keepends=True)) == 1:
             return data.decode(page, errors)
     return "".join(_narrow(line, errors, page) for line in lines)
+
+
+def columns(rows: list[tuple[str, ...]]) -> list[str]:
+    """A line for each row, with its cells aligned."""
+    widths = [max(len(row[column]) for row in rows) for column in range(len(rows[0]) - 1)]
+    return ["  ".join(map(str.ljust, row, [*widths, 0])).rstrip() for row in rows]
