@@ -67,9 +67,16 @@ def check(
     fire: bool = False,
     record: str | os.PathLike[str] | None = None,
 ) -> list[CheckResult]:
-    """Try each instrument against its role's contract. Real ones ``move`` or ``fire`` only if allowed.
+    """Try each instrument against its role's contract, and then the set-up as a scan would.
 
-    With ``record``, the wire traffic goes to that folder.
+    Args:
+        setup: A set-up with a ``rig``, or the name of its file.
+        move: Whether real axes may move.
+        fire: Whether a real pulser or array may fire.
+        record: A folder for the wire traffic and the results. One that holds an earlier check is refused.
+
+    Returns:
+        A row for each check of an instrument, passed or not, and one for each warning about the set-up.
     """
     setup = setup if isinstance(setup, Setup) else load_setup(setup)
     return run_check(setup, move=move, fire=fire, folder=None if record is None else Path(record))

@@ -26,7 +26,15 @@ _CONSENT = {"motion": "needs --move", "firing": "needs --fire", "a simulator": "
 
 @dataclass(frozen=True)
 class CheckResult:
-    """One row of the table: ``instrument`` is its key in the set-up."""
+    """One row of what `check` found.
+
+    Attributes:
+        instrument: Its key in the set-up, or "set-up" for a row about the set-up itself.
+        model: The instrument's model; empty for the set-up.
+        check: What was tried.
+        outcome: "pass", "fail", "skip" or "warning".
+        detail: What was found, or why the check was skipped.
+    """
 
     instrument: str
     model: str

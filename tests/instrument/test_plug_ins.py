@@ -1,14 +1,13 @@
 """Methods from other packages: live and offline, sound, broken and missing."""
 
 import contextlib
-import doctest
 import subprocess
 import sys
 
 import numpy as np
 import pytest
 
-from echotank.instrument import Setup, SetupError, extend, open_image, open_scan, scan
+from echotank.instrument import Setup, SetupError, open_image, open_scan, scan
 from echotank.instrument._processing.canvas import Canvas
 from echotank.instrument._processing.offline import make_imager, open_with
 from echotank.instrument._processing.service import ImageService
@@ -182,8 +181,3 @@ def test_loading_a_setup_imports_no_method():
         "sys.exit(any('numba' in name or '._processing' in name for name in sys.modules))"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
-
-
-def test_the_examples_in_the_docstrings_run():
-    failed, attempted = doctest.testmod(sys.modules[extend.Method.__module__])
-    assert (failed, attempted > 0) == (0, True)

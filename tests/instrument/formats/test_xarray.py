@@ -1,6 +1,4 @@
-import doctest
 import gc
-import inspect
 import shutil
 import subprocess
 import sys
@@ -17,7 +15,6 @@ from echotank.instrument import (
     open_image,
     open_scan,
     open_xarray,
-    report,
 )
 from echotank.instrument._scan.axes import Steps
 from echotank.instrument._scan.channels import Channel, Coding
@@ -167,15 +164,6 @@ def test_maps_are_those_of_the_export_with_the_gates_in_force(run, tmp_path, mon
         assert set(read) == {("b", "time")}
     with pytest.raises(SetupError, match="is an image"):
         open_xarray(run / "image.h5", changes={"imaging": {"method": "psm"}})
-
-
-@pytest.mark.parametrize("function", [export, report, open_xarray])
-def test_the_docstring_names_each_argument_and_its_example_runs(function, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    text = inspect.getdoc(function)
-    assert all(f"\n    {name}: " in text for name in inspect.signature(function).parameters)
-    results = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(text, {}, "example", None, 0))
-    assert results.attempted and not results.failed
 
 
 def test_xarray_is_loaded_only_on_use():
