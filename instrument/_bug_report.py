@@ -139,7 +139,8 @@ def _recording(folder: Path, recorded: RecordedCheck | None) -> Iterator[_Item]:
 def _scan(folder: Path) -> Iterator[_Item]:
     try:
         with ScanReader(folder / SCAN_NAME) as scan:
-            description = describe(scan.info) | {"lines_stored": scan.lines_stored}
+            description = describe(scan.info)
+            description["lines_stored"] = scan.lines_stored
             if description["reference"]:
                 del description["reference"]["samples"]
             yield _Item("scan/setup.toml", "the scan's set-up", description.pop("setup"))

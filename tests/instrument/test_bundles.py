@@ -16,6 +16,7 @@ from echotank.instrument._bug_report import write_bundle
 from echotank.instrument._cli import app
 from echotank.instrument._rig_check import RecordedCheck, check_playback
 from echotank.instrument._storage.scan_file import ScanWriter
+from support.families import UNITS
 from support.tank import acquire, lab, small, stored
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -87,6 +88,21 @@ def test_each_model_tells_its_limits_and_its_bundle_plays_back(path, tmp_path):
     for model in LIMITS.keys() & {row.model for row in made.rows}:
         told = [row.detail for row in made.rows if (row.model, row.check) == (model, "knows its limits")]
         assert LIMITS[model] in told[0]
+
+
+@pytest.mark.parametrize("unit", [unit for unit, model in UNITS.items() if model != "lecroy"])
+def test_a_check_of_each_unit_of_a_family_names_it_and_plays_back(unit, tmp_path):
+    setup = load_setup(EXAMPLES / f"rig-{UNITS[unit]}.toml")
+    rows = check(setup.replace({"rig": {"digitizer": {"simulator": {"unit": unit}}}}), record=tmp_path)
+    assert any(unit in row.detail for row in rows if row.check == "connects")
+    assert {row.outcome for row in rows} == {"pass"}
+    assert check_playback(tmp_path) == rows
+
+
+def test_a_check_for_continuous_scans_plays_back(tmp_path):
+    made = write_bundle(EXAMPLES / "continuous.toml", tmp_path / "b.zip")
+    assert ("captures segments", "pass") in {(row.check, row.outcome) for row in made.rows}
+    assert check_playback(made.path) == made.rows
 
 
 def test_each_role_of_one_unit_has_its_own_limits():
