@@ -277,7 +277,8 @@ class Images(QtWidgets.QWidget):
             return None
         channel = self.channel.currentIndex()
         scale = scene.scale_on(channel)
-        digest = partial(section_of, layout.info, channel, scale and (scale, layout.axes["z"]))
+        depths = None if scale is None else (scale, layout.axes["z"])
+        digest = partial(section_of, layout.info, channel, depths)
         version = layout, channel, scale and (scale.medium, scale.pulse_delay)
         found: RawLine | None = scene.fetch("line", "line", version, digest, index=index)
         return found
