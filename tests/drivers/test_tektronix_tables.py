@@ -37,7 +37,8 @@ def syntax(module):
 
 
 def table(family):
-    folder = Path(find_spec("tm_devices").origin).parent / "commands"
+    spec = find_spec("tm_devices") or pytest.skip("needs tm_devices")
+    folder = Path(spec.origin).parent / "commands"
     text = (folder / f"{family}_commands.py").read_text("utf-8")
     modules = re.findall(r"^from \.(gen_\w+)\.(\w+) ", text, re.MULTILINE)
     by_start = defaultdict(list)
