@@ -105,4 +105,6 @@ class Mean:
 
 def changed(what: str = "time base or range") -> ProtocolError:
     """The error for a record that is no longer the planned one."""
-    return ProtocolError(f"the scope's {what} changed after it was set up; leave its knobs alone")
+    return ProtocolError(
+        f"the scope's {what} changed after it was set up; was it reset? If not, leave its knobs alone"
+    )

@@ -71,7 +71,8 @@ def test_segments_are_the_planned_record_though_the_scope_samples_more_slowly(be
     scope.arm(3)
     until(lambda: scope.captured() == 3)
     caught = scope.read_segments()
-    assert messages[0] == b":STOP;:ACQ:MODE SEGM;*OPC?;:AER?;:SING;:AER?\n"
+    # Averaging in segments has a count and a format of its own, so arming restates both.
+    assert messages[0] == b":STOP;:ACQ:MODE SEGM;:ACQ:SEGM:COUN 500;:WAV:FORM WORD;*OPC?;:AER?;:SING;:AER?\n"
     reads = {"each": b":ACQ:SEGM:IND 3;:WAV:DATA?\n", "all": b":WAV:SEGM:ALL 1;:WAV:DATA?;:WAV:SEGM:ALL 0\n"}
     assert reads[transfer] in messages
     assert messages[-1] == b":STOP;:ACQ:MODE RTIM;:WAV:POIN MAX;*OPC?\n"
