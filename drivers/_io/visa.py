@@ -2,6 +2,7 @@
 
 import sys
 import time
+import warnings
 from contextlib import suppress
 from typing import Any
 
@@ -10,6 +11,9 @@ from pyvisa.constants import ResourceAttribute, StatusCode
 from pyvisa.ctwrapper import IVIVisaLibrary
 
 from .transport import AUTOMATIC, SLICE, Port, Transport
+
+# pyvisa-py loads its GPIB support for any address. Opening a GPIB address without the library still fails.
+warnings.filterwarnings("ignore", "GPIB library not found", UserWarning, "gpib_ctypes")
 
 _CHUNK = 1 << 20  # bytes in one read
 _PYTHON, _VENDOR = "@py", "@ivi"

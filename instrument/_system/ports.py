@@ -4,11 +4,15 @@ A VISA resource manager is never asked for its list: whatever the query, that of
 every network and filters afterwards. Only its USB and GPIB back ends are asked, each by itself.
 """
 
+import warnings
 from dataclasses import dataclass
 
 from pyvisa.constants import InterfaceType
-from pyvisa_py.sessions import Session
 from serial.tools import list_ports
+
+with warnings.catch_warnings():  # importing pyvisa-py loads its GPIB support, which is not used here
+    warnings.filterwarnings("ignore", "GPIB library not found")
+    from pyvisa_py.sessions import Session
 
 _BUSES = {
     InterfaceType.usb: ("USB", "the package pyusb, and libusb"),
